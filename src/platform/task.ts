@@ -1,0 +1,56 @@
+import { CofferError, codeOf, type ErrorCode } from '../base/errors.js';
+
+/** Work that runs the same on a worker thread and on the main one. */
+export interface Task<Context, Input, Output> {
+  /** `import.meta.url` of the module that exports this task under `name`. */
+  readonly module: string;
+  readonly name: string;
+  run(context: Context, input: Input, control: TaskControl): Output | Promise<Output>;
+  /** Buffers in the output that can be handed over instead of copied. */
+  transfer?(output: Output): ArrayBuffer[];
+}
+
+export interface TaskControl {
+  /** Long tasks call this between steps, so that closing the pool doesn't wait for them. */
+  throwIfClosed(): void;
+}
+
+export interface TaskRequest {
+  module: string;
+  name: string;
+  input: unknown;
+}
+
+export type TaskReply = { output: unknown } | { failure: Failure };
+
+/** What a worker thread starts with: how to make its context, and the pool's closed flag. */
+export interface ThreadData {
+  setup: TaskRequest;
+  closed: Int32Array;
+}
+
+/** An error as plain data; cloning an Error would drop its code. */
+export interface Failure {
+  message: string;
+  stack?: string;
+  code?: string;
+  isExpected: boolean;
+}
+
+export function controlFor(closed: Int32Array): TaskControl {
+  return {
+    throwIfClosed() {
+      if (Atomics.load(closed, 0)) throw new CofferError('FAILED', 'The work was cancelled.');
+    },
+  };
+}
+
+export function toFailure(error: unknown): Failure {
+  const { message, stack } = error instanceof Error ? error : new Error(String(error));
+  return { message, stack, code: codeOf(error), isExpected: error instanceof CofferError };
+}
+
+export function fromFailure({ message, stack, code, isExpected }: Failure): Error {
+  if (isExpected) return new CofferError(code as ErrorCode, message);
+  return Object.assign(new Error(message), { stack, code });
+}
