@@ -1,0 +1,12 @@
+/** `npm run build`, and npm's `prepare` step after an install and before packing. */
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { COMPILER, ensureBuilt } from './compile.js';
+import { ensureInstalled } from './dependencies.js';
+import { exitOnFailure, ROOT } from './project.js';
+
+await exitOnFailure(async () => {
+  // With the compiler there, this may be the last step of an install, which mustn't start another.
+  if (!existsSync(join(ROOT, COMPILER))) await ensureInstalled(ROOT);
+  await ensureBuilt(ROOT);
+});
