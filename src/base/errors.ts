@@ -33,9 +33,22 @@ export function invalidArgument(message: string): CofferError {
   return new CofferError('INVALID_ARGUMENT', message);
 }
 
+/** Failures of disks on Linux that Node reports by number alone, as "Unknown system error". */
+const UNNAMED_ERRORS = new Map<unknown, { code: string; reason: string }>([
+  [-74, { code: 'EBADMSG', reason: 'the filesystem found a bad checksum' }],
+  [-116, { code: 'ESTALE', reason: 'stale file handle' }],
+  [-117, { code: 'EUCLEAN', reason: 'the filesystem needs repair' }],
+  [-122, { code: 'EDQUOT', reason: 'disk quota exceeded' }],
+]);
+
+function unnamedError(error: unknown): { code: string; reason: string } | undefined {
+  if (process.platform !== 'linux') return undefined;
+  return UNNAMED_ERRORS.get((error as { errno?: unknown } | null | undefined)?.errno);
+}
+
 /** The code of a Coffer or system error, such as `DAMAGED` or `ENOENT`. */
 export function codeOf(error: unknown): string | undefined {
-  const code = (error as { code?: unknown } | null | undefined)?.code;
+  const code = unnamedError(error)?.code ?? (error as { code?: unknown } | null | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
 }
 
@@ -52,7 +65,7 @@ export function isSystemError(error: unknown): boolean {
 export function reasonOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   const systemReason = isSystemError(error) && /^\w+: ([^,]+)/.exec(error.message)?.[1];
-  return systemReason || error.message;
+  return unnamedError(error)?.reason ?? (systemReason || error.message);
 }
 
 /** Resolves to undefined if the promise fails with one of the codes. */
