@@ -32,11 +32,16 @@ export async function createSuite(spec: SuiteSpec, custom: CustomAlgorithms = {}
   checkInteger(hash.length / 4, "A quarter of a hash's length", 4, 16);
   checkInteger(cipher.nonceLength, "A cipher's nonce length", 12, 24);
   checkInteger(cipher.tagLength, "A cipher's tag length", 16, 64);
+  const blockId = await hash.create(deriveKey(spec.masterKey, 'id'));
+  const { length } = blockId(new Uint8Array(0));
+  if (length !== hash.length) {
+    throw invalidArgument(`The hash "${spec.hash}" gives ${length} bytes, not ${hash.length}.`);
+  }
   return {
     spec,
     isBuiltIn: HASHES.has(spec.hash) && CIPHERS.has(spec.cipher),
     idLength: hash.length,
-    blockId: await hash.create(deriveKey(spec.masterKey, 'id')),
+    blockId,
     sealer: await Sealer.create(spec.masterKey, cipher),
   };
 }
