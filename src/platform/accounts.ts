@@ -27,7 +27,8 @@ class Accounts {
   ) {}
 
   nameOf(id: number): ByteString | undefined {
-    return this.find(id)?.name;
+    // libc would wrap a larger number around, perhaps to root's.
+    return id >>> 0 === id ? this.find(id)?.name : undefined;
   }
 
   idOf(name: ByteString): number | undefined {

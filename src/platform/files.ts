@@ -18,7 +18,13 @@ export function lstat(path: ByteString): Stats {
 }
 
 export function lstatIfPresent(path: ByteString): Stats | undefined {
-  return atPath(path, (at) => fs.lstatSync(at, { bigint: true, throwIfNoEntry: false }));
+  try {
+    return atPath(path, (at) => fs.lstatSync(at, { bigint: true, throwIfNoEntry: false }));
+  } catch (error) {
+    // The first stages of a long path are opened before lstat is reached.
+    if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
+    throw error;
+  }
 }
 
 export function fstat(fd: number): Stats {
@@ -120,14 +126,20 @@ export function splitTime(time: bigint): [seconds: bigint, nanoseconds: bigint] 
   return [(time - nanoseconds) / NANOSECONDS, nanoseconds];
 }
 
+/** Seconds as text, because Node takes a negative number to mean the present. */
+function timeForNode(time: bigint): string {
+  const [seconds, nanoseconds] = splitTime(time);
+  // Whole microseconds, so that rounding never carries into the next second.
+  return String(Number(seconds) + Number(nanoseconds / 1000n) / 1e6);
+}
+
 const timespecs = new BigInt64Array(new ArrayBuffer(32));
 
 /** Sets times given in nanoseconds. Without libc they are only good to about a microsecond. */
 export function setTimes(file: ByteString | number, accessed: bigint, modified: bigint): void {
   const libc = loadLibc();
   if (!libc) {
-    // As text, because Node takes a negative number to mean the present.
-    const [atime, mtime] = [String(Number(accessed) / 1e9), String(Number(modified) / 1e9)];
+    const [atime, mtime] = [timeForNode(accessed), timeForNode(modified)];
     if (typeof file === 'number') fs.futimesSync(file, atime, mtime);
     else atPath(file, (at) => fs.lutimesSync(at, atime, mtime));
     return;

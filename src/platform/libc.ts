@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import { lazy, loadNative } from '../base/native.js';
 
@@ -81,8 +82,9 @@ export function requireLibc(syscall: string): Libc {
   return libc;
 }
 
-/** A string for C. */
+/** A string for C, which would take a zero byte within it for its end. */
 export function terminated(value: string): Buffer {
+  if (value.includes('\0')) throw systemError(constants.errno.EINVAL, 'name');
   return Buffer.from(`${value}\0`, 'latin1');
 }
 
@@ -93,5 +95,9 @@ function unsupported(syscall: string): Error {
 
 function systemError(errno: number, syscall: string): Error {
   const [code, reason] = getSystemErrorMap().get(-errno) ?? [`E${errno}`, `error ${errno}`];
-  return Object.assign(new Error(`${code}: ${reason}, ${syscall}`), { code, syscall });
+  return Object.assign(new Error(`${code}: ${reason}, ${syscall}`), {
+    code,
+    syscall,
+    errno: -errno,
+  });
 }

@@ -5,6 +5,9 @@ import { type ByteString, isAscii, toBytes } from '../base/byte-string.js';
 /** Under Linux's limit of 4,096 bytes a path, with room for the prefix that shortens one. */
 const LONGEST_PATH = 4000;
 
+/** Opens a folder only to pass through it, which takes no permission to read it. */
+const O_PATH = process.platform === 'linux' ? 0o10000000 : fs.constants.O_RDONLY;
+
 /**
  * Calls `use` with a path that the kernel accepts, however deep. A longer one is opened in stages,
  * and reached through the last stage's entry in /proc.
@@ -15,7 +18,7 @@ export function withShortPath<T>(path: ByteString, use: (path: ByteString) => T)
   const stage = path.slice(0, slash) as ByteString;
   // A single name that long is the kernel's to refuse.
   if (slash <= 0 || /^\/proc\/self\/fd\/\d+$/.test(stage)) return use(path);
-  const fd = fs.openSync(toBytes(stage), fs.constants.O_RDONLY | fs.constants.O_DIRECTORY);
+  const fd = fs.openSync(toBytes(stage), O_PATH | fs.constants.O_DIRECTORY);
   try {
     return withShortPath(`/proc/self/fd/${fd}${path.slice(slash)}` as ByteString, use);
   } finally {

@@ -1,4 +1,4 @@
-import { CofferError, codeOf, type ErrorCode } from '../base/errors.js';
+import { CofferError, codeOf, type ErrorCode, isSystemError } from '../base/errors.js';
 
 /** Work that runs the same on a worker thread and on the main one. */
 export interface Task<Context, Input, Output> {
@@ -35,6 +35,8 @@ export interface Failure {
   stack?: string;
   code?: string;
   isExpected: boolean;
+  /** Present for a failed system call. */
+  system?: { syscall?: string; errno?: number };
 }
 
 export function controlFor(closed: Int32Array): TaskControl {
@@ -47,10 +49,13 @@ export function controlFor(closed: Int32Array): TaskControl {
 
 export function toFailure(error: unknown): Failure {
   const { message, stack } = error instanceof Error ? error : new Error(String(error));
-  return { message, stack, code: codeOf(error), isExpected: error instanceof CofferError };
+  const failure = { message, stack, code: codeOf(error), isExpected: error instanceof CofferError };
+  if (!isSystemError(error)) return failure;
+  const { syscall, errno } = error as NodeJS.ErrnoException;
+  return { ...failure, system: { syscall, errno } };
 }
 
-export function fromFailure({ message, stack, code, isExpected }: Failure): Error {
+export function fromFailure({ message, stack, code, isExpected, system }: Failure): Error {
   if (isExpected) return new CofferError(code as ErrorCode, message);
-  return Object.assign(new Error(message), { stack, code });
+  return Object.assign(new Error(message), { stack, code }, system);
 }
