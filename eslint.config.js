@@ -53,8 +53,10 @@ export default defineConfig(
         Object.getOwnPropertyNames(globalThis).map((name) => [name, 'readonly']),
       ),
     },
-    // Tests have no annotations, so every parameter in them is `any`.
+    // Tests have no annotations, so parameters are `any` and a table's cells are of mixed types.
     rules: {
+      '@typescript-eslint/no-base-to-string': 'off',
+      '@typescript-eslint/restrict-template-expressions': 'off',
       '@typescript-eslint/no-unsafe-argument': 'off',
       '@typescript-eslint/no-unsafe-assignment': 'off',
       '@typescript-eslint/no-unsafe-call': 'off',
