@@ -9,6 +9,7 @@ const LAYERS = [
   ['bench/'],
   ['cli/'],
   ['src/index.ts'],
+  ['src/library/'],
   ['src/server/', 'src/web/', 'src/mount/', 'src/sync/', 'src/volume/', 'src/jobs/'],
   ['src/maintenance/'],
   ['src/snapshot/'],

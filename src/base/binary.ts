@@ -39,7 +39,11 @@ export class BinaryWriter {
 
   /** A varint length, then the bytes. */
   string(value: ByteString): this {
-    this.varint(value.length).reserve(value.length);
+    return this.varint(value.length).rawString(value);
+  }
+
+  rawString(value: ByteString): this {
+    this.reserve(value.length);
     // For the short strings of a tree, a loop is quicker than a call into Buffer.write.
     for (let at = 0; at < value.length; at++) this.buffer[this.length++] = value.charCodeAt(at);
     return this;

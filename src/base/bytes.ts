@@ -1,3 +1,5 @@
+import { invalidArgument } from './errors.js';
+
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 
@@ -7,12 +9,23 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+/** Guards input from JavaScript callers: a string would be stored as other bytes, without a word. */
+export function checkBytes(value: unknown): void {
+  if (value instanceof Uint8Array) return;
+  throw invalidArgument(`Expected bytes (a Uint8Array or Buffer), not a ${typeof value}.`);
+}
+
 export function toHex(bytes: Uint8Array): string {
   return asBuffer(bytes).toString('hex');
 }
 
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
   return Buffer.compare(a, b) === 0;
+}
+
+/** The memory behind bytes, if it is theirs alone and so can be handed to a thread. */
+export function transferable({ buffer, byteLength }: Uint8Array): ArrayBuffer[] {
+  return buffer instanceof ArrayBuffer && buffer.byteLength === byteLength ? [buffer] : [];
 }
 
 /** Memory that worker threads see without a copy. */

@@ -1,0 +1,46 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { awaitedLater } from '../src/base/concurrency.js';
+import { CofferError, hasCode, reasonOf } from '../src/base/errors.js';
+
+/** A command that ignores the request to end is killed after this long. */
+const GRACE = 1000;
+
+/**
+ * Calls `use` with a command's output, which fails at its end unless the command succeeded. The
+ * command starts when the output is first read, and has ended when this returns.
+ */
+export async function withCommandOutput<T>(
+  [program = '', ...parameters]: string[],
+  use: (output: AsyncIterable<Uint8Array>) => Promise<T>,
+): Promise<T> {
+  let stop = (): Promise<unknown> => Promise.resolve();
+
+  async function* output(): AsyncGenerator<Uint8Array> {
+    // The command has no business with the repository.
+    const env = { ...process.env, COFFER_PASSWORD: undefined };
+    const child = spawn(program, parameters, { env, stdio: ['inherit', 'pipe', 'inherit'] });
+    const exit = awaitedLater(once(child, 'exit') as Promise<[number | null, string | null]>);
+    stop = async () => {
+      child.kill();
+      child.stdout.destroy();
+      const timer = setTimeout(() => child.kill('SIGKILL'), GRACE);
+      await exit.catch(() => undefined);
+      clearTimeout(timer);
+    };
+    yield* child.stdout as AsyncIterable<Uint8Array>;
+    const [status, signal] = await exit.catch((cause: unknown) => {
+      const reason = hasCode(cause, 'ENOENT') ? 'there is no such program' : reasonOf(cause);
+      throw new CofferError('FAILED', `Can't run ${program}: ${reason}. No snapshot was made.`);
+    });
+    if (status === 0) return;
+    const how = signal ? `was ended by ${signal}` : `exited with code ${status}`;
+    throw new CofferError('FAILED', `${program} ${how}, so no snapshot was made.`);
+  }
+
+  try {
+    return await use(output());
+  } finally {
+    await stop();
+  }
+}

@@ -1,0 +1,66 @@
+import type { Command } from 'commander';
+import type { Context } from '../context.js';
+import { runs } from '../define.js';
+
+interface InitOptions {
+  hash?: string;
+  cipher?: string;
+  splitter?: string;
+  splitterFrom?: string;
+  solid: boolean;
+}
+
+const upperCase = (text: string): string => text.toUpperCase();
+
+export function initCommand(program: Command): void {
+  const command = program
+    .command('init')
+    .summary('create a repository')
+    .description(
+      'Create a repository in a new or empty folder. Its settings never change afterwards.',
+    )
+    .option('--hash <hash>', 'BLAKE2B-128 (default), BLAKE2B-256 or HMAC-SHA256', upperCase)
+    .option('--cipher <cipher>', 'XSALSA20-POLY1305 (default) or AES-256-GCM-SIV', upperCase)
+    .option('--splitter <splitter>', 'DYNAMIC (default), FASTCDC, FIXED or NEVER', upperCase)
+    .option('--splitter-from <location>', 'cut files as that repository does')
+    .option('--no-solid', 'compress each block alone: for secrets beside files that others write');
+  runs(
+    command,
+    [
+      ['Create one on another disk', 'coffer init --repo /mnt/usb/backup'],
+      [
+        'Without a terminal',
+        'coffer init --repo /mnt/usb/backup --password-file ~/.coffer-password',
+      ],
+    ],
+    init,
+  );
+}
+
+async function init(context: Context, options: InitOptions): Promise<undefined> {
+  const { createRepository } = await import('../../src/repository/create.js');
+  const { newDefaultPassword, warnOfSameDisk } = await import('../default-repository.js');
+  const { askNewPassword } = await import('../password.js');
+  const isDefault = context.namedLocation === undefined;
+  const model =
+    options.splitterFrom === undefined ? undefined : await context.open(options.splitterFrom);
+  const { place, format } = await createRepository({
+    ...context.settings,
+    location: context.location,
+    password: () =>
+      isDefault
+        ? newDefaultPassword(context)
+        : (context.givenPassword() ?? askNewPassword(context.signal)),
+    hash: options.hash,
+    cipher: options.cipher,
+    splitter: options.splitter,
+    splitterFrom: model?.format,
+    solid: options.solid,
+  });
+  const { id, hash, cipher, splitter, solid } = format;
+  context.output.summary({ id, location: place.description, hash, cipher, splitter, solid }, [
+    `Created a repository at ${place.description}.`,
+    'Keep its password safe: without it, nothing can be restored.',
+  ]);
+  if (isDefault) warnOfSameDisk(context);
+}

@@ -1,0 +1,138 @@
+import { fstatSync } from 'node:fs';
+import { CofferError, hasCode, invalidArgument } from '../../src/base/errors.js';
+import { createRepository } from '../../src/repository/create.js';
+import type { Repository } from '../../src/repository/repository.js';
+import { backUp, type BackupOptions } from '../../src/snapshot/backup/backup.js';
+import type { BackupResult } from '../../src/snapshot/backup/outline.js';
+import { backUpStream } from '../../src/snapshot/backup/stream.js';
+import type { BackupItem } from '../../src/snapshot/backup/tally.js';
+import { type BackupSummary, describeBackup } from '../../src/snapshot/describe.js';
+import { parsePatternFile } from '../../src/snapshot/patterns.js';
+import { shortId } from '../../src/snapshot/snapshot.js';
+import { memoryStorage } from '../../src/storage/memory.js';
+import { withCommandOutput } from '../command-source.js';
+import type { Context } from '../context.js';
+import { createDefaultRepository } from '../default-repository.js';
+import { Exit } from '../exit-codes.js';
+import { counted, formatBytes, formatDuration, formatNumber } from '../format.js';
+import { readUserFile } from '../user-file.js';
+
+export interface SnapshotCommandOptions extends Omit<BackupOptions, 'exclude'> {
+  exclude?: string[];
+  excludeFile?: string[];
+  tag?: string[];
+  stdin?: string;
+  command?: string;
+}
+
+export async function runSnapshot(
+  context: Context,
+  given: SnapshotCommandOptions,
+  paths: string[],
+): Promise<Exit> {
+  checkUsage(given, paths);
+  const options = backupOptions(context, given);
+  const repository = await openOrCreate(context, given.dryRun ?? false);
+  const { stdin, command } = given;
+  if (stdin !== undefined) {
+    const saving = (): Promise<BackupResult> =>
+      backUpStream(repository, stdin, process.stdin, options);
+    return summarize(context, saving).finally(() => process.stdin.destroy());
+  }
+  if (command !== undefined) {
+    return summarize(context, () =>
+      withCommandOutput(paths, (output) => backUpStream(repository, command, output, options)),
+    );
+  }
+  const codes: Exit[] = [];
+  for (const path of paths) {
+    try {
+      codes.push(await summarize(context, () => backUp(repository, path, options)));
+    } catch (error) {
+      // One bad path mustn't keep the others from being saved.
+      if (context.signal.aborted || !hasCode(error, 'FAILED', 'INVALID_ARGUMENT')) throw error;
+      codes.push(context.report(error));
+    }
+  }
+  const [first = Exit.done] = codes;
+  if (codes.every((code) => code === first)) return first;
+  return codes.some((code) => code === Exit.done || code === Exit.incomplete)
+    ? Exit.incomplete
+    : Exit.failed;
+}
+
+function checkUsage({ stdin, command, as }: SnapshotCommandOptions, paths: string[]): void {
+  if (stdin !== undefined) {
+    if (paths.length > 0) throw invalidArgument('--stdin takes no paths. Back them up apart.');
+    // Node would quietly read a folder as an empty stream.
+    if (fstatSync(0).isDirectory())
+      throw new CofferError('FAILED', 'Standard input is a folder. Name it as a path.');
+  } else if (paths.length === 0) {
+    const example = command === undefined ? 'coffer snapshot ~/work' : '--command NAME -- CMD...';
+    throw invalidArgument(`Name what to back up, as in: ${example}`);
+  }
+  if (as !== undefined && paths.length > 1)
+    throw invalidArgument('--as is for one path at a time.');
+}
+
+function backupOptions(context: Context, given: SnapshotCommandOptions): BackupOptions {
+  const { output, signal } = context;
+  const fromFiles = (given.excludeFile ?? []).flatMap((file) =>
+    parsePatternFile(readUserFile(file, 'exclude file'), file),
+  );
+  const onItem = (item: BackupItem): void => {
+    const rule = item.rule === undefined ? '' : `  (${item.rule})`;
+    output.event({ type: 'item', ...item }, `${item.action.padEnd(9)}  ${item.path}${rule}`);
+  };
+  return {
+    ...given,
+    exclude: [...fromFiles, ...(given.exclude ?? [])],
+    tags: given.tag,
+    signal,
+    onProgress: output.onProgress,
+    onNotice: output.notice,
+    onItem: context.options.verbose ? onItem : undefined,
+  };
+}
+
+async function openOrCreate(context: Context, isDryRun: boolean): Promise<Repository> {
+  try {
+    return await context.open();
+  } catch (error) {
+    // A named location is never created here: its disk may just be unmounted.
+    if (context.namedLocation !== undefined || !hasCode(error, 'NO_REPOSITORY')) throw error;
+  }
+  if (!isDryRun) return context.open(context.location, await createDefaultRepository(context));
+  return createRepository({ ...context.settings, location: memoryStorage(), password: 'unused' });
+}
+
+async function summarize(context: Context, save: () => Promise<BackupResult>): Promise<Exit> {
+  const startedAt = context.seconds;
+  const summary = describeBackup(await save());
+  const seconds = Number((context.seconds - startedAt).toFixed(3));
+  const dryRun = summary.id === undefined;
+  context.output.summary({ ...summary, dryRun, seconds }, summaryLines(summary, seconds));
+  if (summary.unreadable === 0) return Exit.done;
+  context.output.warn(`${counted(summary.unreadable, 'entry', 'entries')} couldn't be read.`);
+  return Exit.incomplete;
+}
+
+function summaryLines(summary: BackupSummary, seconds: number): string[] {
+  const { id, source, files, folders, bytes, excluded } = summary;
+  const changes = [
+    `${formatNumber(summary.filesNew)} new`,
+    `${formatNumber(summary.filesChanged)} changed`,
+    `${formatNumber(summary.filesUnchanged)} unchanged`,
+  ];
+  const contents =
+    `  ${counted(files, 'file')} (${changes.join(', ')}), ${counted(folders, 'folder')}, ` +
+    `${formatBytes(bytes)}${excluded > 0 ? `; ${formatNumber(excluded)} excluded` : ''}`;
+  const read = formatBytes(summary.bytesRead);
+  if (id === undefined)
+    return [`Dry run of ${source}: nothing was saved.`, contents, `  Would read ${read}.`];
+  return [
+    `Saved snapshot ${shortId(id)} of ${source}`,
+    contents,
+    `  Read ${read} and added ${formatBytes(summary.bytesAdded)} in ${formatDuration(seconds)}.`,
+  ];
+}

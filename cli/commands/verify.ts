@@ -1,0 +1,67 @@
+import type { Command } from 'commander';
+import type { Finding } from '../../src/maintenance/findings.js';
+import type { VerifyResult } from '../../src/maintenance/verify.js';
+import type { Context } from '../context.js';
+import { runs } from '../define.js';
+import { Exit } from '../exit-codes.js';
+import { counted, formatBytes, formatDuration } from '../format.js';
+import { percent } from '../parsers.js';
+
+export function verifyCommand(program: Command): void {
+  const command = program
+    .command('verify')
+    .alias('check')
+    .summary('check that everything can be restored')
+    .description(
+      'Check the structure of the repository and of every snapshot. Damage is named with the ' +
+        'snapshots and paths that it hits, and recorded so that no later backup builds on it.',
+    )
+    .option(
+      '--read-data [percent]',
+      'also read every byte, or a random share of the packs',
+      percent,
+    );
+  runs(
+    command,
+    [
+      ['A quick check', 'coffer verify'],
+      ['Read every byte', 'coffer verify --read-data'],
+      ['Read a tenth', 'coffer verify --read-data=10'],
+    ],
+    run,
+  );
+}
+
+async function run(context: Context, { readData }: { readData?: boolean | number }): Promise<Exit> {
+  const { verify } = await import('../../src/maintenance/verify.js');
+  const { shortId } = await import('../../src/snapshot/snapshot.js');
+  const { output, signal } = context;
+  const onFinding = (finding: Finding): void => {
+    const { snapshot, path, message } = finding;
+    const hit = snapshot ? `${shortId(snapshot)}${path === undefined ? '' : `:${path}`}: ` : '';
+    output.event({ type: 'finding', ...finding }, `damaged  ${hit}${message}`);
+  };
+  const options = { readData, signal, onFinding, onProgress: output.onProgress };
+  const result = await verify(await context.open(), options);
+  const { seconds } = context;
+  output.summary({ ...result, findings: undefined, seconds }, summaryLines(result, seconds));
+  if (result.ok) return Exit.done;
+  const blobs = counted(result.damagedBlobs.length, 'stored file');
+  const snapshots = counted(result.damagedSnapshots.length, 'snapshot');
+  output.error(
+    `Damage found in ${blobs}, hitting ${snapshots}. Back up again to store what the sources still have.`,
+  );
+  return Exit.damaged;
+}
+
+function summaryLines(result: VerifyResult, seconds: number): string[] {
+  const checked = `${counted(result.snapshots, 'snapshot')} and ${counted(result.packs, 'pack')}`;
+  const read =
+    result.packsRead > 0 || result.packs === 0
+      ? `Read ${counted(result.packsRead, 'pack')} (${formatBytes(result.bytesRead)}) whole.`
+      : 'File contents were not read; for that, add --read-data.';
+  return [
+    `Checked ${checked} in ${formatDuration(seconds)}. ${read}`,
+    ...(result.ok ? ['No damage found.'] : []),
+  ];
+}

@@ -1,0 +1,113 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { CofferError, hasCode, invalidArgument, reasonOf } from '../src/base/errors.js';
+import type { OpenOptions } from '../src/repository/open.js';
+import type { Repository } from '../src/repository/repository.js';
+import { Exit, exitCodeOf } from './exit-codes.js';
+import { defaultCacheFolder, defaultPasswordFile, defaultRepositoryFolder } from './folders.js';
+import { Output, type OutputOptions, PipeClosed } from './output.js';
+import { askPassword, givenPassword, type PasswordOptions, readPasswordFile } from './password.js';
+
+export interface GlobalOptions extends OutputOptions, PasswordOptions {
+  repo?: string;
+  cacheDir?: string;
+  cache: boolean;
+  jobs?: number;
+}
+
+/** How long an interrupted job may take to tidy up. Stopping it harder loses nothing either. */
+const GRACE = 1800;
+
+/** What a running command has: its options, its output, its repository and its signal to stop. */
+export class Context {
+  readonly output: Output;
+  readonly signal: AbortSignal;
+  private readonly controller = new AbortController();
+  private readonly startedAt = performance.now();
+
+  constructor(readonly options: GlobalOptions) {
+    this.output = new Output(options);
+    this.signal = this.controller.signal;
+  }
+
+  get seconds(): number {
+    return Math.round(performance.now() - this.startedAt) / 1000;
+  }
+
+  /** Absent if the default repository is meant. */
+  get namedLocation(): string | undefined {
+    const location = this.options.repo ?? process.env.COFFER_REPO;
+    if (location !== '') return location;
+    // Most likely a script's own variable was unset, and the default would be the wrong disk.
+    throw invalidArgument('--repo or COFFER_REPO is empty. Give a location, or leave it out.');
+  }
+
+  get location(): string {
+    return this.namedLocation ?? defaultRepositoryFolder();
+  }
+
+  /** Everything for opening a repository but where it is and its password. */
+  get settings(): Omit<OpenOptions, 'location' | 'password'> {
+    const { jobs, cacheDir } = this.options;
+    return { jobs, cacheFolder: cacheDir ?? defaultCacheFolder(), onWarning: this.output.warn };
+  }
+
+  /** A password that needs no asking. */
+  givenPassword(location = this.location): string | undefined {
+    const isDefault = resolve(location) === defaultRepositoryFolder();
+    const isGenerated = isDefault && existsSync(defaultPasswordFile());
+    return (
+      givenPassword(this.options) ??
+      (isGenerated ? readPasswordFile(defaultPasswordFile()) : undefined)
+    );
+  }
+
+  async open(location = this.location, known?: string): Promise<Repository> {
+    const { openRepository } = await import('../src/repository/open.js');
+    const password = (): string | Promise<string> =>
+      known ?? this.givenPassword(location) ?? askPassword(location, this.signal);
+    try {
+      return await openRepository({ ...this.settings, location, password });
+    } catch (error) {
+      const isDefault = this.namedLocation === undefined && location === this.location;
+      if (!isDefault || !hasCode(error, 'NO_REPOSITORY')) throw error;
+      const advice = 'Name one with --repo, or make this one: coffer snapshot PATH';
+      throw new CofferError('NO_REPOSITORY', `No repository at ${location} yet. ${advice}`);
+    }
+  }
+
+  /** Runs a command to its exit code, turning signals into a clean stop and errors into messages. */
+  async run(command: () => Promise<Exit | undefined>): Promise<Exit> {
+    for (const name of ['SIGINT', 'SIGTERM'] as const) process.on(name, () => this.interrupt());
+    try {
+      const code = await command();
+      await this.output.finish();
+      return code ?? Exit.done;
+    } catch (error) {
+      if (error instanceof PipeClosed) return Exit.done;
+      await this.output.finish().catch(() => undefined);
+      if (!this.signal.aborted) return this.report(error);
+      this.output.note('Interrupted.');
+      return Exit.interrupted;
+    }
+  }
+
+  report(error: unknown): Exit {
+    const { verbose } = this.options;
+    const hint = verbose ? '' : ' For details, add --verbose.';
+    const isExpected = error instanceof CofferError;
+    this.output.error(
+      isExpected ? error.message : `Unexpected failure: ${reasonOf(error)}.${hint}`,
+    );
+    for (let cause = error; verbose && cause instanceof Error; cause = cause.cause) {
+      this.output.error(cause.stack ?? cause.message);
+    }
+    return exitCodeOf(error);
+  }
+
+  private interrupt(): void {
+    if (this.signal.aborted) return;
+    this.controller.abort();
+    setTimeout(() => process.exit(Exit.interrupted), GRACE).unref();
+  }
+}

@@ -1,0 +1,38 @@
+/** What every command's definition is made of. */
+import type { Command } from 'commander';
+import type { Context, GlobalOptions } from './context.js';
+import { Exit } from './exit-codes.js';
+
+export type Example = [purpose: string, commandLine: string];
+
+/** Does a command's work. Returning nothing means that it is done. */
+export type Action<Arguments extends unknown[], Options> = (
+  context: Context,
+  options: Options,
+  ...given: Arguments
+) => Promise<Exit | undefined>;
+
+let exitCode: Exit = Exit.done;
+
+export function takeExitCode(): Exit {
+  return exitCode;
+}
+
+export function examples(list: Example[]): string {
+  return `\nExamples:${list.map(([purpose, line]) => `\n  # ${purpose}\n  ${line}`).join('')}`;
+}
+
+/** Ends a command's definition with its examples and its work. */
+export function runs<Arguments extends unknown[], Options>(
+  command: Command,
+  list: Example[],
+  action: Action<Arguments, Options>,
+): void {
+  command.addHelpText('after', examples(list)).action(async () => {
+    const { Context } = await import('./context.js');
+    const options = command.optsWithGlobals<GlobalOptions>();
+    const context = new Context(options);
+    const given = command.processedArgs as Arguments;
+    exitCode = await context.run(() => action(context, options as Options, ...given));
+  });
+}

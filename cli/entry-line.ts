@@ -1,0 +1,37 @@
+import type { EntryInfo } from '../src/snapshot/describe.js';
+import { formatTime } from './format.js';
+
+const TYPE_LETTERS: Partial<Record<EntryInfo['type'], string>> = {
+  file: '-',
+  folder: 'd',
+  symlink: 'l',
+  fifo: 'p',
+  socket: 's',
+  'character-device': 'c',
+  'block-device': 'b',
+};
+
+/** An entry as `ls -l` shows it. */
+export function longEntryLine(entry: EntryInfo): string {
+  const { user, group, uid, gid, size, mtime, path, target } = entry;
+  const columns = [
+    formatMode(entry),
+    (user ?? String(uid)).padEnd(8),
+    (group ?? String(gid)).padEnd(8),
+    String(size).padStart(11),
+    mtime === null ? `@${entry.mtimeNs.slice(0, -9)}` : formatTime(mtime),
+    target === undefined ? path : `${path} -> ${target}`,
+  ];
+  return columns.join(' ');
+}
+
+function formatMode({ type, mode }: EntryInfo): string {
+  const triple = (shift: number, specialBit: number, letter: string): string => {
+    const bits = mode >> shift;
+    const plain = bits & 1 ? 'x' : '-';
+    const special = bits & 1 ? letter : letter.toUpperCase();
+    return `${bits & 4 ? 'r' : '-'}${bits & 2 ? 'w' : '-'}${mode & specialBit ? special : plain}`;
+  };
+  const permissions = triple(6, 0o4000, 's') + triple(3, 0o2000, 's') + triple(0, 0o1000, 't');
+  return (TYPE_LETTERS[type] ?? '?') + permissions;
+}

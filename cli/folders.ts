@@ -1,0 +1,26 @@
+/** Where Coffer keeps things when it isn't told, by the XDG base directory specification. */
+import { homedir } from 'node:os';
+import { isAbsolute, join } from 'node:path';
+
+function ownFolder(variable: string, usual: string): string {
+  const base = process.env[variable] ?? '';
+  // The specification says to ignore a relative path.
+  return join(isAbsolute(base) ? base : join(homedir(), usual), 'coffer');
+}
+
+export function dataFolder(): string {
+  return ownFolder('XDG_DATA_HOME', '.local/share');
+}
+
+export function defaultRepositoryFolder(): string {
+  return join(dataFolder(), 'repository');
+}
+
+/** Exists only if Coffer made the default repository's password up. */
+export function defaultPasswordFile(): string {
+  return join(dataFolder(), 'password');
+}
+
+export function defaultCacheFolder(): string {
+  return ownFolder('XDG_CACHE_HOME', '.cache');
+}

@@ -1,0 +1,53 @@
+/** Parsers for the values of options. What they throw is wrong usage. */
+import { InvalidArgumentError } from 'commander';
+
+const DATE = /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:\d\d)?)?$/;
+
+export function repeatable(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function wholeNumber(least: number, most: number): (text: string) => number {
+  return (text) => {
+    const value = Number(text);
+    if (/^\d+$/.test(text) && value >= least && value <= most) return value;
+    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
+  };
+}
+
+/** Units are powers of 1024, however they are spelled. */
+export function size(text: string): number {
+  const [, digits, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([KMGTP])i?)?B?$/i.exec(text) ?? [];
+  if (!digits) throw new InvalidArgumentError('Give a size such as 500, 64K, 1.5M or 10G.');
+  const power = unit === '' ? 0 : 'KMGTP'.indexOf(unit.toUpperCase()) + 1;
+  return Math.floor(Number(digits) * 1024 ** power);
+}
+
+export function percent(text: string): number {
+  const value = Number(/^(\d+(?:\.\d+)?)%?$/.exec(text)?.[1]);
+  if (value <= 100) return value;
+  throw new InvalidArgumentError('Give a percentage up to 100, such as 10 or 2.5%.');
+}
+
+/** In the local time zone, unless it names one. */
+export function date(text: string): Date {
+  const [, year, month, day, time = '00:00', zone = ''] = DATE.exec(text) ?? [];
+  const value = new Date(`${year}-${month}-${day}T${time}${zone}`);
+  // Date takes 30 February for a day in March.
+  const exists = new Date(`${year}-${month}-${day}`).getUTCDate() === Number(day);
+  if (exists && !Number.isNaN(value.getTime())) return value;
+  throw new InvalidArgumentError('Give a date such as 2026-03-31 or "2026-03-31 18:00".');
+}
+
+export function compressionLevel(text: string): number {
+  const named = new Map([
+    ['off', 0],
+    ['none', 0],
+    ['fast', 1],
+    ['default', 3],
+    ['max', 19],
+  ]);
+  const level = named.get(text) ?? Number(/^\d+$/.exec(text)?.[0]);
+  if (level <= 19) return level;
+  throw new InvalidArgumentError('Give a level from 1 to 19, or off, fast, default or max.');
+}

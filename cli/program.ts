@@ -1,0 +1,72 @@
+import { Command, CommanderError } from 'commander';
+import { catCommand } from './commands/cat.js';
+import { doctorCommand } from './commands/doctor.js';
+import { initCommand } from './commands/init.js';
+import { lsCommand } from './commands/ls.js';
+import { restoreCommand } from './commands/restore.js';
+import { snapshotCommand } from './commands/snapshot.js';
+import { snapshotsCommand } from './commands/snapshots.js';
+import { verifyCommand } from './commands/verify.js';
+import { examples, takeExitCode } from './define.js';
+import { Exit } from './exit-codes.js';
+import { wholeNumber } from './parsers.js';
+import { version } from './version.js';
+
+/** In the order of the help. Each loads its heavy modules only when it runs. */
+const COMMANDS: ((program: Command) => void)[] = [
+  initCommand,
+  snapshotCommand,
+  snapshotsCommand,
+  restoreCommand,
+  lsCommand,
+  catCommand,
+  verifyCommand,
+  doctorCommand,
+];
+
+const EXIT_CODES = `
+Exit codes:
+  0 done, 1 failed, 2 wrong usage, 3 done but some files were missed,
+  4 damage found, 10 no repository, 12 wrong password, 130 interrupted`;
+
+export function createProgram(): Command {
+  const program = new Command('coffer')
+    .description('Encrypted, deduplicating backups.')
+    .version(version())
+    .option('-r, --repo <location>', 'the repository (or COFFER_REPO)')
+    .option('--password-file <file>', 'read the password from a file (or COFFER_PASSWORD_FILE)')
+    .option(
+      '--password-command <command>',
+      'take the password from a shell command (or COFFER_PASSWORD_COMMAND)',
+    )
+    .option('--cache-dir <folder>', 'the folder kept for caches, which is never backed up')
+    .option('--no-cache', 'use no cache')
+    .option('--jobs <count>', 'worker threads (default: one a core)', wholeNumber(1, 256))
+    .option('--json', 'print one JSON object a line')
+    .option('-q, --quiet', 'print no progress, notices or summaries')
+    .option('-v, --verbose', 'print each path, and stack traces')
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError('For usage, add --help.')
+    .exitOverride()
+    .addHelpText('after', EXIT_CODES)
+    .addHelpText(
+      'after',
+      examples([
+        ['Back up a folder, into the default repository', 'coffer snapshot ~/work'],
+        ['Get it back', 'coffer restore latest ~/work-restored'],
+        ['See what a command can do', 'coffer restore --help'],
+      ]),
+    );
+  for (const define of COMMANDS) define(program);
+  return program;
+}
+
+export async function runProgram(commandLine: string[]): Promise<number> {
+  try {
+    await createProgram().parseAsync(commandLine, { from: 'user' });
+    return takeExitCode();
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    return error.exitCode === 0 ? Exit.done : Exit.usage;
+  }
+}

@@ -1,0 +1,95 @@
+import { CofferError } from '../base/errors.js';
+import type { BlockId, PackKind } from '../index/location.js';
+import type { IndexTable } from '../index/table.js';
+import type { BlockSource, BlockStore } from './block-store.js';
+import type { Catalog } from './catalog.js';
+import { Claims } from './claims.js';
+import { BlockEncoder, type EncoderSettings } from './encoder.js';
+import type { SealedFrame } from './frame.js';
+import { PackWriter } from './pack-writer.js';
+
+/** Writes deduplicated blocks. It reuses only what `catalog` allows, and what it wrote itself. */
+export class BlockWriter implements BlockSource {
+  readonly idLength: number;
+  /** The calling thread's. Call `drain` now and then while using it. */
+  readonly encoder: BlockEncoder;
+  readonly packs: PackWriter;
+  private readonly unindexed: IndexTable[];
+  /** Work on other threads, which may have claimed blocks that aren't in a pack yet. */
+  private readonly underWay = new Set<Promise<unknown>>();
+  private failure: { error: unknown } | undefined;
+
+  constructor(
+    private readonly store: BlockStore,
+    catalog: Catalog,
+    writerId: string,
+    settings: EncoderSettings,
+  ) {
+    this.idLength = store.idLength;
+    const claims = Claims.create(store.idLength);
+    this.encoder = new BlockEncoder(store.codec, catalog.view, claims, settings);
+    this.packs = new PackWriter(store, writerId);
+    this.unindexed = [...catalog.recovered];
+  }
+
+  async write(bytes: Uint8Array, kind: PackKind = 'data'): Promise<BlockId> {
+    this.throwIfFailed();
+    const id = this.encoder.add(bytes, kind);
+    if (this.encoder.hasFrames) await this.drain();
+    return id;
+  }
+
+  /** True if a root of this writer may refer to the block. */
+  has(id: BlockId): boolean {
+    return this.encoder.known.canReuse(id) || this.encoder.claims.has(id);
+  }
+
+  async get(id: BlockId): Promise<Uint8Array> {
+    if (this.encoder.claims.has(id) && !(await this.store.view()).has(id)) await this.flush();
+    return this.store.get(id);
+  }
+
+  /** Packs the frames that the calling thread's encoder has completed. */
+  drain(): Promise<void> {
+    return this.packs.add(this.encoder.takeFrames());
+  }
+
+  /** Packs the frames that `work` makes. If it fails, so does the writer: blocks may be lost. */
+  async packFrom<T extends { frames: SealedFrame[] }>(work: () => Promise<T>): Promise<T> {
+    this.throwIfFailed();
+    const packing = work().then(async (output) => {
+      await this.packs.add(output.frames.splice(0));
+      return output;
+    });
+    this.underWay.add(packing);
+    try {
+      return await packing;
+    } catch (error) {
+      this.failure ??= { error };
+      throw error;
+    } finally {
+      this.underWay.delete(packing);
+    }
+  }
+
+  /** Resolves once every block written so far is durable, indexed and readable. */
+  async flush(): Promise<void> {
+    await Promise.all(this.underWay);
+    this.throwIfFailed();
+    await this.packs.add(this.encoder.takeAllFrames());
+    await this.packs.flush();
+    for (const table of this.unindexed.splice(0)) await this.packs.adopt(table);
+    this.store.expire();
+  }
+
+  /** Refuses further work, and waits for what is under way. Blocks not flushed are dropped. */
+  async close(): Promise<void> {
+    this.failure ??= { error: new CofferError('FAILED', 'The writer is closed.') };
+    await Promise.allSettled(this.underWay);
+    await this.packs.settle();
+  }
+
+  private throwIfFailed(): void {
+    if (this.failure) throw this.failure.error;
+  }
+}

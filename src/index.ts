@@ -1,0 +1,28 @@
+/** The package's entry point. Every export is a promise for good, so there are few. */
+export { CofferError, type ErrorCode } from './base/errors.js';
+export type { BlockCounts } from './block/counters.js';
+export type { CipherAlgorithm } from './crypto/ciphers.js';
+export type { HashAlgorithm } from './crypto/hashes.js';
+export type { BlockInfo, Blocks } from './library/blocks.js';
+export type { ObjectReader, ObjectReport, Objects } from './library/objects.js';
+export {
+  type CreateOptions,
+  createRepository,
+  type ListOptions,
+  type OpenOptions,
+  openRepository,
+  type Repository,
+} from './library/repository.js';
+export type { ObjectWriter, Writer } from './library/writer.js';
+export type { Finding } from './maintenance/findings.js';
+export type { VerifyOptions, VerifyResult } from './maintenance/verify.js';
+export type { Pin } from './repository/pins.js';
+export type { BackupOptions } from './snapshot/backup/backup.js';
+export type { SnapshotOptions } from './snapshot/backup/outline.js';
+export type { BackupSummary, EntryInfo, SnapshotInfo } from './snapshot/describe.js';
+export type { Notice, Progress } from './snapshot/report.js';
+export type { RestoreResult } from './snapshot/restore/ledger.js';
+export type { RestoreOptions } from './snapshot/restore/restore.js';
+export type { SnapshotFilter } from './snapshot/select.js';
+export { memoryStorage } from './storage/memory.js';
+export type { BlobInfo, ByteRange, Storage } from './storage/storage.js';

@@ -1,0 +1,112 @@
+import { sharedBytes } from '../base/bytes.js';
+import type { BlobInfo } from '../storage/storage.js';
+import { type BlockId, type FrameLocation, PACK_ID_LENGTH, shortPackName } from './location.js';
+import {
+  compareIds,
+  FIELD,
+  FIELDS_LENGTH,
+  HEADER_LENGTH,
+  IndexTable,
+  PACK_RECORD_LENGTH,
+} from './table.js';
+
+/** The blocks of a frame, in order. Arrays of ids and lengths are cheap to send to a thread. */
+export interface FrameBlocks {
+  ids: BlockId[];
+  lengths: number[];
+}
+
+export type FrameContents = FrameLocation & FrameBlocks;
+
+/** An index grows to about this, so that none is slow to fetch or costly to replace. */
+export const FULL_INDEX = { entries: 2 ** 20, packs: 2 ** 15 };
+
+/** Gathers entries in any order, and sorts them into a table. */
+export class IndexBuilder {
+  count = 0;
+  private readonly packs: BlobInfo[] = [];
+  private readonly width: number;
+  private entries = Buffer.alloc(0);
+
+  constructor(private readonly idLength: number) {
+    this.width = idLength + FIELDS_LENGTH;
+  }
+
+  get isEmpty(): boolean {
+    return this.packs.length === 0;
+  }
+
+  get isFull(): boolean {
+    return this.count >= FULL_INDEX.entries || this.packs.length >= FULL_INDEX.packs;
+  }
+
+  addPack(pack: BlobInfo, frames: FrameContents[]): void {
+    const packNumber = this.packs.push(pack) - 1;
+    for (const frame of frames) {
+      let offset = 0;
+      frame.ids.forEach((id, place) => {
+        const length = frame.lengths[place] as number;
+        const start = this.nextEntry();
+        const at = start + this.entries.write(id, start, 'latin1');
+        this.entries.writeUInt16BE(packNumber, at + FIELD.pack);
+        this.entries.writeUInt32BE(frame.offset, at + FIELD.frameOffset);
+        this.entries.writeUIntBE(frame.length, at + FIELD.frameLength, 3);
+        this.entries.writeUIntBE(offset, at + FIELD.offset, 3);
+        this.entries.writeUIntBE(length, at + FIELD.length, 3);
+        this.entries.writeUInt8(frame.codec, at + FIELD.codec);
+        offset += length;
+      });
+    }
+  }
+
+  /** Takes over the packs that `keep` accepts, with their entries. */
+  addTable(table: IndexTable, keep: (pack: BlobInfo) => boolean): void {
+    const numbers = table.packs.map((pack) => (keep(pack) ? this.packs.push(pack) - 1 : undefined));
+    for (let row = 0; row < table.count; row++) {
+      const packNumber = numbers[table.packNumberAt(row)];
+      if (packNumber === undefined) continue;
+      const at = this.nextEntry();
+      this.copyEntry(table.bytes, table.offsetOf(row), this.entries, at);
+      this.entries.writeUInt16BE(packNumber, at + this.idLength + FIELD.pack);
+    }
+  }
+
+  build(): IndexTable {
+    const start = HEADER_LENGTH + this.packs.length * PACK_RECORD_LENGTH;
+    const bytes = sharedBytes(start + this.count * this.width);
+    bytes.writeUInt32BE(this.packs.length, 0);
+    bytes.writeUInt32BE(this.count, 4);
+    this.packs.forEach(({ name, size }, packNumber) => {
+      const at = HEADER_LENGTH + packNumber * PACK_RECORD_LENGTH;
+      const shortName = shortPackName(name);
+      bytes.write(shortName.charAt(0), at, 'latin1');
+      bytes.write(shortName.slice(1), at + 1, 'hex');
+      bytes.writeUInt32BE(size, at + 1 + PACK_ID_LENGTH);
+    });
+    this.sortedOffsets().forEach((from, row) => {
+      this.copyEntry(this.entries, from, bytes, start + row * this.width);
+    });
+    return new IndexTable(bytes, this.idLength);
+  }
+
+  private sortedOffsets(): Uint32Array {
+    const { entries, idLength, width } = this;
+    const offsets = new Uint32Array(this.count).map((_, row) => row * width);
+    return offsets.sort((a, b) => compareIds(entries, a, b, idLength));
+  }
+
+  /** For so few bytes, a loop is quicker than a call into Buffer.copy. */
+  private copyEntry(source: Buffer, from: number, target: Buffer, to: number): void {
+    for (let at = 0; at < this.width; at++) target[to + at] = source[from + at] as number;
+  }
+
+  private nextEntry(): number {
+    const at = this.count++ * this.width;
+    if (at === this.entries.length) {
+      const larger = Buffer.allocUnsafeSlow(Math.max(2 * at, 64 * this.width));
+      this.entries.copy(larger);
+      this.entries = larger;
+    }
+    return at;
+  }
+}

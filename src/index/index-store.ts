@@ -1,0 +1,117 @@
+import { sharedBytes } from '../base/bytes.js';
+import { mapConcurrently } from '../base/concurrency.js';
+import { type Environment, randomHex } from '../base/environment.js';
+import { hasCode, reasonOf } from '../base/errors.js';
+import type { Suite } from '../crypto/suite.js';
+import type { BlobInfo, Storage } from '../storage/storage.js';
+import { FULL_INDEX, IndexBuilder } from './builder.js';
+import { IndexTable } from './table.js';
+
+export const INDEXES = 'index/';
+
+/** Each lookup searches every index, so writers merge the small ones once there are this many. */
+const MANY_SMALL_INDEXES = 12;
+const RELISTINGS = 3;
+
+export interface LoadedIndexes {
+  tables: Map<string, IndexTable>;
+  /** Why each of the others couldn't be read, by name. */
+  damaged: Map<string, string>;
+}
+
+/** The index blobs of a repository. Each is fetched once, since none ever changes. */
+export class IndexStore {
+  private known = new Map<string, IndexTable>();
+
+  constructor(
+    private readonly storage: Storage,
+    private readonly suite: Suite,
+    private readonly environment: Environment,
+  ) {}
+
+  async load(): Promise<LoadedIndexes> {
+    for (let attempt = 1; ; attempt++) {
+      const names = (await this.storage.list(INDEXES)).map(({ name }) => name).sort();
+      const damaged = new Map<string, string>();
+      const found = await mapConcurrently(names, 4, async (name) => {
+        try {
+          return [[name, this.known.get(name) ?? (await this.read(name))] as const];
+        } catch (error) {
+          if (hasCode(error, 'DAMAGED')) damaged.set(name, reasonOf(error));
+          else if (!hasCode(error, 'BLOB_NOT_FOUND')) throw error;
+          return [];
+        }
+      });
+      const tables = new Map(found.flat());
+      this.known = new Map(tables);
+      // An index that vanished was merged into one that the listing may have missed.
+      const isComplete = tables.size + damaged.size === names.length;
+      if (isComplete || attempt === RELISTINGS) return { tables, damaged };
+    }
+  }
+
+  dropCache(): void {
+    this.known = new Map();
+  }
+
+  private async read(name: string): Promise<IndexTable> {
+    const sealed = await this.storage.get(name);
+    const bytes = this.suite.sealer.context(name).open(sealed, name, sharedBytes);
+    return new IndexTable(bytes, this.suite.idLength, name).validate(name);
+  }
+
+  /** Returns the new blob. */
+  async save(table: IndexTable): Promise<BlobInfo> {
+    const name = INDEXES + randomHex(this.environment, 16);
+    const sealed = this.suite.sealer.sealBlob(name, table.bytes);
+    await this.storage.put(name, sealed);
+    this.known.set(name, table);
+    return { name, size: sealed.length };
+  }
+
+  /**
+   * Replaces indexes by as few as hold the packs that `keep` accepts, and returns how many that is.
+   * Safe beside anything else: at worst a pack is indexed twice, or is read from its table.
+   */
+  async merge(tables: Map<string, IndexTable>, keep: (pack: BlobInfo) => boolean): Promise<number> {
+    const seen = new Set<string>();
+    const keepOnce = (pack: BlobInfo): boolean =>
+      !seen.has(pack.name) && keep(pack) && Boolean(seen.add(pack.name));
+    let builder = new IndexBuilder(this.suite.idLength);
+    let written = 0;
+    const saveBuilt = async (): Promise<void> => {
+      if (builder.isEmpty) return;
+      await this.save(builder.build());
+      builder = new IndexBuilder(this.suite.idLength);
+      written++;
+    };
+    for (const table of tables.values()) {
+      if (table.packs.length >= FULL_INDEX.packs) await saveBuilt();
+      builder.addTable(table, keepOnce);
+      if (builder.isFull) await saveBuilt();
+    }
+    await saveBuilt();
+    await mapConcurrently(tables.keys(), 4, async (name) => {
+      await this.storage.delete(name);
+      this.known.delete(name);
+    });
+    return written;
+  }
+
+  /** Merges the known small indexes if they are many. Lost packs stay, for `verify` to name. */
+  async mergeIfMany(): Promise<void> {
+    const small = [...this.known]
+      .filter(([, table]) => isSmallIndex(table))
+      .sort(([, a], [, b]) => b.count - a.count);
+    if (small.length < MANY_SMALL_INDEXES) return;
+    // One that outweighs all smaller ones together is left, or each merge would rewrite it.
+    let rest = small.reduce((sum, [, table]) => sum + table.count, 0);
+    const first = small.findIndex(([, { count }]) => count <= (rest -= count));
+    const chosen = small.slice(Math.min(Math.max(first, 0), MANY_SMALL_INDEXES / 2));
+    await this.merge(new Map(chosen), () => true);
+  }
+}
+
+export function isSmallIndex(table: IndexTable): boolean {
+  return table.count < FULL_INDEX.entries / 2 && table.packs.length < FULL_INDEX.packs / 2;
+}

@@ -1,0 +1,139 @@
+import { damaged } from '../base/errors.js';
+import { asBuffer } from '../base/bytes.js';
+import type { BlobInfo } from '../storage/storage.js';
+import {
+  type BlockId,
+  type BlockLocation,
+  fullPackName,
+  isPackName,
+  PACK_ID_LENGTH,
+} from './location.js';
+
+export const HEADER_LENGTH = 8;
+export const PACK_RECORD_LENGTH = 1 + PACK_ID_LENGTH + 4;
+
+/** Where each field of an entry lies, counted from the end of its id. */
+export const FIELD = { pack: 0, frameOffset: 2, frameLength: 6, offset: 9, length: 12, codec: 15 };
+export const FIELDS_LENGTH = 16;
+
+/** One index: fixed-width entries sorted by id, searched where they lie. */
+export class IndexTable {
+  readonly bytes: Buffer;
+  readonly packs: BlobInfo[] = [];
+  readonly count: number;
+  readonly width: number;
+  private readonly start: number;
+
+  constructor(
+    bytes: Uint8Array,
+    readonly idLength: number,
+    what = 'An index',
+  ) {
+    this.bytes = asBuffer(bytes);
+    if (bytes.length < HEADER_LENGTH) throw damaged(`${what} is malformed: it ends early.`);
+    this.count = this.bytes.readUInt32BE(4);
+    this.width = idLength + FIELDS_LENGTH;
+    this.start = HEADER_LENGTH + this.bytes.readUInt32BE(0) * PACK_RECORD_LENGTH;
+    if (bytes.length !== this.start + this.count * this.width) {
+      throw damaged(`${what} is malformed: its length doesn't match its counts.`);
+    }
+    for (let at = HEADER_LENGTH; at < this.start; at += PACK_RECORD_LENGTH) {
+      const idEnd = at + 1 + PACK_ID_LENGTH;
+      const letter = this.bytes.toString('latin1', at, at + 1);
+      const name = fullPackName(letter + this.bytes.toString('hex', at + 1, idEnd));
+      if (!isPackName(name)) throw damaged(`${what} is malformed: a pack has no valid name.`);
+      this.packs.push({ name, size: this.bytes.readUInt32BE(idEnd) });
+    }
+  }
+
+  /** The checks that take a pass over all entries. Needed once, for a table from storage. */
+  validate(what: string): this {
+    for (let row = 0; row < this.count; row++) {
+      if (this.packNumberAt(row) >= this.packs.length) {
+        throw damaged(`${what} is malformed: an entry names no pack.`);
+      }
+      if (row > 0 && this.isBefore(row, row - 1)) {
+        throw damaged(`${what} is malformed: its entries are out of order.`);
+      }
+    }
+    return this;
+  }
+
+  /** The first row whose id isn't less than `id`, which may be just the start of an id. */
+  lowerBound(id: BlockId): number {
+    // Ids are uniform, so the row is near this guess, and few cache lines are touched.
+    const share = id.length < 4 ? 0 : leadingWord(id) / 2 ** 32;
+    const guess = Math.floor(share * this.count);
+    const reach = 4 + 2 * Math.ceil(Math.sqrt(this.count));
+    let low = Math.max(guess - reach, 0);
+    let high = Math.min(guess + reach, this.count);
+    if (low > 0 && this.compare(low - 1, id) >= 0) low = 0;
+    if (high < this.count && this.compare(high, id) < 0) high = this.count;
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (this.compare(middle, id) < 0) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  startsWith(row: number, prefix: BlockId): boolean {
+    return row < this.count && this.compare(row, prefix) === 0;
+  }
+
+  offsetOf(row: number): number {
+    return this.start + row * this.width;
+  }
+
+  idAt(row: number): BlockId {
+    const at = this.offsetOf(row);
+    return this.bytes.toString('latin1', at, at + this.idLength) as BlockId;
+  }
+
+  packNumberAt(row: number): number {
+    return this.bytes.readUInt16BE(this.offsetOf(row) + this.idLength + FIELD.pack);
+  }
+
+  locationAt(row: number, id = this.idAt(row)): BlockLocation {
+    const { bytes } = this;
+    const at = this.offsetOf(row) + this.idLength;
+    return {
+      id,
+      pack: this.packs[this.packNumberAt(row)] as BlobInfo,
+      frame: {
+        offset: bytes.readUInt32BE(at + FIELD.frameOffset),
+        length: bytes.readUIntBE(at + FIELD.frameLength, 3),
+        codec: bytes.readUInt8(at + FIELD.codec),
+      },
+      offset: bytes.readUIntBE(at + FIELD.offset, 3),
+      length: bytes.readUIntBE(at + FIELD.length, 3),
+    };
+  }
+
+  private compare(row: number, id: BlockId): number {
+    const at = this.offsetOf(row);
+    for (let place = 0; place < id.length; place++) {
+      const difference = (this.bytes[at + place] as number) - id.charCodeAt(place);
+      if (difference !== 0) return difference;
+    }
+    return 0;
+  }
+
+  private isBefore(row: number, other: number): boolean {
+    return compareIds(this.bytes, this.offsetOf(row), this.offsetOf(other), this.idLength) < 0;
+  }
+}
+
+/** Compares two ids that lie in one buffer. */
+export function compareIds(bytes: Uint8Array, a: number, b: number, idLength: number): number {
+  for (let place = 0; place < idLength; place++) {
+    const difference = (bytes[a + place] as number) - (bytes[b + place] as number);
+    if (difference !== 0) return difference;
+  }
+  return 0;
+}
+
+function leadingWord(id: BlockId): number {
+  const rest = (id.charCodeAt(1) << 16) | (id.charCodeAt(2) << 8) | id.charCodeAt(3);
+  return id.charCodeAt(0) * 2 ** 24 + rest;
+}

@@ -1,0 +1,117 @@
+import { verify, type VerifyOptions, type VerifyResult } from '../maintenance/verify.js';
+import * as creation from '../repository/create.js';
+import * as opening from '../repository/open.js';
+import { listPins, type Pin } from '../repository/pins.js';
+import type { Repository as Core } from '../repository/repository.js';
+import type { WriteOptions } from '../repository/write-session.js';
+import { backUp, type BackupOptions } from '../snapshot/backup/backup.js';
+import type { SnapshotOptions } from '../snapshot/backup/outline.js';
+import { backUpStream } from '../snapshot/backup/stream.js';
+import { findFile, listEntries } from '../snapshot/browse.js';
+import {
+  type BackupSummary,
+  describeBackup,
+  describeEntry,
+  describeSnapshot,
+  type EntryInfo,
+  type SnapshotInfo,
+} from '../snapshot/describe.js';
+import { isSaved } from '../snapshot/entry.js';
+import type { RestoreResult } from '../snapshot/restore/ledger.js';
+import { restore, type RestoreOptions } from '../snapshot/restore/restore.js';
+import { filterSnapshots, selectSnapshot, type SnapshotFilter } from '../snapshot/select.js';
+import { listSnapshots } from '../snapshot/snapshot.js';
+import { type Blocks, blocksOf } from './blocks.js';
+import { type ObjectReader, type Objects, objectsOf, readerOf } from './objects.js';
+import { openWriter, type Writer } from './writer.js';
+
+export type OpenOptions = Omit<opening.OpenOptions, 'environment'>;
+
+export interface CreateOptions extends Omit<
+  creation.CreateOptions,
+  'environment' | 'splitterFrom'
+> {
+  /** Shares that repository's cuts, so that copies between the two deduplicate. */
+  splitterFrom?: Repository;
+}
+
+export interface ListOptions {
+  /** Relative to what was backed up. */
+  path?: string;
+  recursive?: boolean;
+}
+
+/**
+ * An open repository. It holds no resources, so there is nothing to close. A `snapshot` parameter
+ * is an id, a unique start of one, `latest` or `latest~N`.
+ */
+export interface Repository {
+  readonly id: string;
+  readonly blocks: Blocks;
+  readonly objects: Objects;
+  /** Backs up a folder, a file or a block device. */
+  snapshot(path: string, options?: BackupOptions): Promise<BackupSummary>;
+  /** Backs up a stream as one file. If the stream fails, no snapshot is made. */
+  snapshotStream(
+    name: string,
+    stream: AsyncIterable<Uint8Array>,
+    options?: SnapshotOptions,
+  ): Promise<BackupSummary>;
+  /** Oldest first. */
+  snapshots(filter?: SnapshotFilter): Promise<SnapshotInfo[]>;
+  findSnapshot(snapshot: string, filter?: SnapshotFilter): Promise<SnapshotInfo>;
+  /** Resolves even if some files weren't restored: look at `failed` and `damaged`. */
+  restore(snapshot: string, target: string, options?: RestoreOptions): Promise<RestoreResult>;
+  /** Resolves even if there is damage: look at `ok`. */
+  verify(options?: VerifyOptions): Promise<VerifyResult>;
+  list(snapshot: string, options?: ListOptions): AsyncIterable<EntryInfo>;
+  openFile(snapshot: string, path?: string): Promise<ObjectReader>;
+  openWriter(options?: WriteOptions): Promise<Writer>;
+  /** Oldest first. */
+  pins(): Promise<Pin[]>;
+}
+
+const cores = new WeakMap<Repository, Core>();
+
+export async function createRepository(options: CreateOptions): Promise<Repository> {
+  const splitterFrom = options.splitterFrom && cores.get(options.splitterFrom)?.format;
+  return wrap(await creation.createRepository({ ...options, splitterFrom }));
+}
+
+export async function openRepository(options: OpenOptions): Promise<Repository> {
+  return wrap(await opening.openRepository(options));
+}
+
+function wrap(core: Core): Repository {
+  const { blocks } = core;
+  const repository: Repository = {
+    id: core.format.id,
+    blocks: blocksOf(blocks),
+    objects: objectsOf(blocks),
+    snapshot: async (path, options) => describeBackup(await backUp(core, path, options)),
+    snapshotStream: async (name, stream, options) =>
+      describeBackup(await backUpStream(core, name, stream, options)),
+    async snapshots(filter = {}) {
+      const { snapshots, damaged } = await listSnapshots(core);
+      for (const reason of damaged.values()) core.warn(reason);
+      return filterSnapshots(snapshots, filter).map(describeSnapshot);
+    },
+    findSnapshot: async (snapshot, filter) =>
+      describeSnapshot(await selectSnapshot(core, snapshot, filter)),
+    restore: async (snapshot, target, options) =>
+      restore(core, await selectSnapshot(core, snapshot), target, options),
+    verify: (options) => verify(core, options),
+    async *list(selector, { path = '', recursive = false } = {}) {
+      const snapshot = await selectSnapshot(core, selector);
+      for await (const placed of listEntries(blocks, snapshot, path, { enter: () => recursive })) {
+        if (isSaved(placed.entry)) yield describeEntry(placed);
+      }
+    },
+    openFile: async (snapshot, path = '') =>
+      readerOf(blocks, await findFile(blocks, await selectSnapshot(core, snapshot), path)),
+    openWriter: (options = {}) => openWriter(core, options),
+    pins: () => listPins(core),
+  };
+  cores.set(repository, core);
+  return repository;
+}

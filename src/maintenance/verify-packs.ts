@@ -1,0 +1,129 @@
+import { randomInt } from 'node:crypto';
+import { transferable } from '../base/bytes.js';
+import { EMPTY } from '../base/byte-string.js';
+import { mapConcurrently } from '../base/concurrency.js';
+import { hasCode, reasonOf, unless } from '../base/errors.js';
+import type { Catalog } from '../block/catalog.js';
+import { MAX_PACK } from '../block/pack.js';
+import type { BlockLocation } from '../index/location.js';
+import { listDamagedPacks } from '../repository/condemnations.js';
+import type { Repository } from '../repository/repository.js';
+import { ProgressMeter } from '../snapshot/report.js';
+import type { BlobInfo } from '../storage/storage.js';
+import { checkPack } from './check-pack.js';
+import type { FindingOptions, Findings } from './findings.js';
+
+/** Which frames of which packs are known to be bad. */
+export class PackDamage {
+  /** By pack, the offsets of its bad frames. A pack can be here with none: its table is bad. */
+  readonly frames = new Map<string, Set<number>>();
+  /** Packs that a collection deleted before they were read. */
+  readonly vanished = new Set<string>();
+  packsRead = 0;
+  bytesRead = 0;
+
+  isBad({ pack, frame }: BlockLocation): boolean {
+    return this.frames.get(pack.name)?.has(frame.offset) ?? this.vanished.has(pack.name);
+  }
+}
+
+/** Checks sizes, and reads `percent` of the packs whole, with any that are under suspicion. */
+export async function verifyPacks(
+  repository: Repository,
+  catalog: Catalog,
+  percent: number,
+  findings: Findings,
+  options: FindingOptions,
+): Promise<PackDamage> {
+  const damage = new PackDamage();
+  const listed = [...catalog.packs].map(([name, size]) => ({ name, size }));
+  for (const { name } of listed) if (catalog.damaged.has(name)) damage.frames.set(name, new Set());
+  for (const { name, size } of [...catalog.indexes.values()].flatMap(({ packs }) => packs)) {
+    const found = catalog.packs.get(name) ?? size;
+    if (found === size || damage.frames.has(name)) continue;
+    findings.add({ blob: name, message: `${name} has ${found} bytes, not ${size}.` });
+    damage.frames.set(name, new Set());
+  }
+  const unsound = new Set(damage.frames.keys());
+  const recorded = await listDamagedPacks(repository.storage);
+  const chosen = new Set([
+    ...sample(listed, percent),
+    ...listed.filter(({ name }) => recorded.has(name)),
+  ]);
+  const toRead = [...chosen].filter(({ name }) => !unsound.has(name));
+  for (const name of await readPacks(repository, toRead, damage, findings, options))
+    unsound.add(name);
+  await probeFrames(repository, catalog, unsound, damage, options.signal);
+  return damage;
+}
+
+function sample(packs: BlobInfo[], percent: number): BlobInfo[] {
+  const count = Math.ceil((packs.length * percent) / 100);
+  const drawn = packs.map((pack) => ({ pack, lot: randomInt(2 ** 47) }));
+  return drawn
+    .sort((a, b) => a.lot - b.lot)
+    .slice(0, count)
+    .map(({ pack }) => pack);
+}
+
+/** Returns the packs that can't say for themselves which of their frames are good. */
+async function readPacks(
+  repository: Repository,
+  packs: BlobInfo[],
+  damage: PackDamage,
+  findings: Findings,
+  { signal, onProgress }: FindingOptions,
+): Promise<string[]> {
+  const total = packs.reduce((sum, { size }) => sum + size, 0);
+  const meter = new ProgressMeter('reading', onProgress, total);
+  const pool = repository.readerPool();
+  const stopThreads = (): void => void pool.close();
+  const unsound: string[] = [];
+  signal?.addEventListener('abort', stopThreads);
+  try {
+    await mapConcurrently(packs, repository.threads + 1, async ({ name, size }) => {
+      signal?.throwIfAborted();
+      const verdict = await repository.blocks
+        .readPack(name, { offset: 0, length: Math.min(size, MAX_PACK) })
+        .then((bytes) => pool.run(checkPack, { name, bytes }, size, transferable(bytes)))
+        .catch((error: unknown) => {
+          if (hasCode(error, 'DAMAGED'))
+            return { faults: [reasonOf(error)], frames: undefined, badFrames: [] };
+          if (hasCode(error, 'BLOB_NOT_FOUND')) return undefined;
+          throw error;
+        });
+      meter.add(size);
+      if (!verdict) return void damage.vanished.add(name);
+      damage.packsRead++;
+      damage.bytesRead += size;
+      for (const message of verdict.faults) findings.add({ blob: name, message });
+      if (verdict.faults.length > 0) damage.frames.set(name, new Set(verdict.badFrames));
+      if (verdict.frames === undefined) unsound.push(name);
+    });
+  } finally {
+    signal?.removeEventListener('abort', stopThreads);
+    await pool.close();
+  }
+  return unsound;
+}
+
+/** Tries each frame that an index places in the packs, since their own tables are no guide. */
+async function probeFrames(
+  { blocks }: Repository,
+  catalog: Catalog,
+  packs: Set<string>,
+  damage: PackDamage,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  if (packs.size === 0) return;
+  const frames = new Map<string, BlockLocation>();
+  for (const location of catalog.view.locations(EMPTY)) {
+    const { pack, frame } = location;
+    if (packs.has(pack.name)) frames.set(`${pack.name} ${frame.offset}`, location);
+  }
+  await mapConcurrently(frames.values(), 4, async (location) => {
+    signal?.throwIfAborted();
+    const bytes = await unless(blocks.readCopy(location), 'DAMAGED', 'BLOB_NOT_FOUND');
+    if (!bytes) damage.frames.get(location.pack.name)?.add(location.frame.offset);
+  });
+}

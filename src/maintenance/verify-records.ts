@@ -1,0 +1,56 @@
+/** Checks the small blobs, other than final roots: everything that isn't a pack or an index. */
+import * as v from 'valibot';
+import { equalBytes } from '../base/bytes.js';
+import { mapConcurrently } from '../base/concurrency.js';
+import { hasCode, reasonOf } from '../base/errors.js';
+import { encodeKeySlot } from '../crypto/key-slot.js';
+import { openFormat, readFormatCopies } from '../repository/format.js';
+import { listKeyIds, openKeyLabel, readKey } from '../repository/key-store.js';
+import { FOLDER } from '../repository/records.js';
+import type { Repository } from '../repository/repository.js';
+import type { Findings } from './findings.js';
+
+const SEALED_FOLDERS = [
+  FOLDER.pending,
+  FOLDER.leases,
+  FOLDER.heartbeats,
+  FOLDER.tombstones,
+  FOLDER.condemned,
+  FOLDER.damage,
+];
+
+export async function verifyRecords(repository: Repository, findings: Findings): Promise<void> {
+  const { storage, records } = repository;
+  const { masterKey } = repository.suite.spec;
+  const check = async (blob: string, read: () => Promise<unknown>): Promise<void> => {
+    try {
+      await read();
+    } catch (error) {
+      if (hasCode(error, 'DAMAGED')) findings.add({ blob, message: reasonOf(error) });
+      else if (!hasCode(error, 'BLOB_NOT_FOUND')) throw error;
+    }
+  };
+
+  const format = await readFormatCopies(storage);
+  findings.addBlobs(format.faulty);
+  for (const [name, sealed] of format.sound)
+    await check(name, () => openFormat(sealed, masterKey, name));
+
+  const keys = await mapConcurrently(await listKeyIds(storage), 4, (id) => readKey(storage, id));
+  // Listed again, since a key that was removed meanwhile lacks its copies with good reason.
+  const remaining = await listKeyIds(storage);
+  for (const { id, sound, faulty } of keys.filter((key) => remaining.includes(key.id))) {
+    findings.addBlobs(faulty);
+    for (const [name, slot] of sound) await check(name, () => openKeyLabel(slot, masterKey));
+    const [first, second] = [...sound.values()].map(encodeKeySlot);
+    if (first && second && !equalBytes(first, second)) {
+      findings.add({ message: `The two copies of key ${id} differ.` });
+    }
+  }
+
+  for (const folder of SEALED_FOLDERS) {
+    await mapConcurrently(await storage.list(folder), 16, ({ name }) =>
+      check(name, () => records.get(name, v.unknown())),
+    );
+  }
+}

@@ -1,0 +1,79 @@
+import { randomBytes } from 'node:crypto';
+import { readdir } from 'node:fs/promises';
+import { toHex } from '../base/bytes.js';
+import { randomHex, systemEnvironment } from '../base/environment.js';
+import { choose, CofferError, unless } from '../base/errors.js';
+import { DEFAULT_CIPHER } from '../crypto/ciphers.js';
+import { DEFAULT_HASH } from '../crypto/hashes.js';
+import { KEY_LENGTH } from '../crypto/keys.js';
+import { DEFAULT_SPLITTER, SPLITTERS } from '../object/splitters.js';
+import { type Place, placeOf } from '../storage/location.js';
+import { encodeFormat, type Format, FORMAT_COPIES } from './format.js';
+import { deleteKeySlot, listKeyIds, newKeySlot, putKeySlot } from './key-store.js';
+import { type OpenOptions, passwordOf } from './open.js';
+import { FOLDER } from './records.js';
+import { Repository } from './repository.js';
+
+export interface CreateOptions extends OpenOptions {
+  hash?: string;
+  cipher?: string;
+  splitter?: string;
+  /** Shares the cuts of another repository, so that copies between them deduplicate. */
+  splitterFrom?: Pick<Format, 'splitter' | 'splitterKey'>;
+  /** False compresses each block alone. */
+  solid?: boolean;
+}
+
+/** What a freshly formatted or mounted disk may hold. */
+const HARMLESS_ENTRY = /^(\..*|lost\+found|System Volume Information|\$RECYCLE\.BIN)$/;
+
+export async function createRepository(options: CreateOptions): Promise<Repository> {
+  const place = placeOf(options.location);
+  const { storage } = place;
+  const environment = options.environment ?? systemEnvironment;
+  const format: Format = {
+    features: [],
+    id: randomHex(environment, 16),
+    hash: options.hash ?? DEFAULT_HASH,
+    cipher: options.cipher ?? DEFAULT_CIPHER,
+    splitter: options.splitter ?? options.splitterFrom?.splitter ?? DEFAULT_SPLITTER,
+    splitterKey: options.splitterFrom?.splitterKey ?? toHex(randomBytes(KEY_LENGTH)),
+    solid: options.solid ?? true,
+  };
+  choose(SPLITTERS, format.splitter, 'splitter');
+  const masterKey = randomBytes(KEY_LENGTH);
+  // Assembled first, so that a wrong choice is refused before anything is asked or written.
+  const parts = { ...options, place, format, masterKey, keyId: '', environment };
+  const repository = await Repository.assemble(parts);
+  await checkVacant(place);
+
+  const slot = await newKeySlot(await passwordOf(options), masterKey, environment);
+  await place.prepare?.();
+  try {
+    // Storage has no "put if absent". Each side writes before it reads, so at most one goes on.
+    await putKeySlot(storage, slot);
+    if ((await listKeyIds(storage)).some((id) => id !== slot.id)) throw alreadyExists(place);
+  } catch (error) {
+    await deleteKeySlot(storage, slot.id).catch(() => undefined);
+    throw error;
+  }
+  const formatBlob = await encodeFormat(format, masterKey);
+  for (const name of FORMAT_COPIES) await storage.put(name, formatBlob);
+  repository.keyId = slot.id;
+  return repository;
+}
+
+async function checkVacant(place: Place): Promise<void> {
+  if ((await place.storage.list(FOLDER.format)).length > 0) throw alreadyExists(place);
+  const entries = place.folder && (await unless(readdir(place.folder), 'ENOENT', 'ENOTDIR'));
+  // An empty folder of keys is what two creations that both gave way leave behind.
+  const others = (entries || []).filter((name) => !HARMLESS_ENTRY.test(name) && name !== 'keys');
+  if (others.length === 0 && (await place.storage.list('')).length === 0) return;
+  const message = `${place.description} is not empty. Choose a new or empty folder.`;
+  throw new CofferError('ALREADY_EXISTS', message);
+}
+
+function alreadyExists({ description }: Place): CofferError {
+  const message = `There is already a repository at ${description}. Use it, or choose another place.`;
+  return new CofferError('ALREADY_EXISTS', message);
+}

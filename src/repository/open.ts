@@ -1,0 +1,122 @@
+import { type Environment, systemEnvironment } from '../base/environment.js';
+import { equalBytes } from '../base/bytes.js';
+import { CofferError, damaged, hasCode } from '../base/errors.js';
+import { CIPHERS } from '../crypto/ciphers.js';
+import { HASHES } from '../crypto/hashes.js';
+import { encodeKeySlot, type KeySlot, unlockKeySlot } from '../crypto/key-slot.js';
+import type { CustomAlgorithms } from '../crypto/suite.js';
+import { PACKS } from '../index/location.js';
+import { SPLITTERS } from '../object/splitters.js';
+import { type Place, placeOf } from '../storage/location.js';
+import type { Storage } from '../storage/storage.js';
+import {
+  type Format,
+  type FormatCopies,
+  needsNewerCoffer,
+  openFormat,
+  readFormatCopies,
+} from './format.js';
+import { listKeyIds, readKey } from './key-store.js';
+import { Repository } from './repository.js';
+
+export interface OpenOptions {
+  /** The path of a folder, or any storage. */
+  location: string | Storage;
+  /** A function is called only once the password is known to be needed. */
+  password: string | (() => string | Promise<string>);
+  /** Worker threads; one a core by default. With 0, all work stays on the calling thread. */
+  jobs?: number;
+  /** The folder kept for caches, which backups leave out. */
+  cacheFolder?: string;
+  algorithms?: CustomAlgorithms;
+  /** Told of damage that doesn't stop the work. */
+  onWarning?: (message: string) => void;
+  environment?: Environment;
+}
+
+export async function passwordOf({ password }: Pick<OpenOptions, 'password'>): Promise<string> {
+  return typeof password === 'string' ? password : password();
+}
+
+export async function openRepository(options: OpenOptions): Promise<Repository> {
+  const place = placeOf(options.location);
+  const copies = await readFormatCopies(place.storage);
+  if (copies.isAbsent && (await place.storage.list(PACKS)).length === 0) throw noRepository(place);
+  if (copies.sound.size === 0) throw bothCopiesBad('format blob', copies.faulty);
+
+  const faults = [...copies.faulty.values()];
+  const { masterKey, keyId } = await unlock(place, options, faults);
+  const format = await firstAuthentic(copies, masterKey);
+  checkAlgorithms(format, options.algorithms);
+  for (const fault of faults) options.onWarning?.(`${fault} Its other copy is in use.`);
+  const environment = options.environment ?? systemEnvironment;
+  return Repository.assemble({ ...options, place, format, masterKey, keyId, environment });
+}
+
+async function unlock(
+  place: Place,
+  options: OpenOptions,
+  faults: string[],
+): Promise<{ masterKey: Uint8Array; keyId: string }> {
+  const ids = await listKeyIds(place.storage);
+  if (ids.length === 0) throw damaged(`The repository has no key slots. ${PUT_BACK}`);
+  const password = await passwordOf(options);
+  let lost: Map<string, string> | undefined;
+  for (const id of ids) {
+    const { sound, faulty } = await readKey(place.storage, id);
+    if (sound.size === 0) lost = faulty;
+    for (const slot of distinct([...sound.values()])) {
+      const masterKey = await unlockKeySlot(slot, password);
+      if (!masterKey) continue;
+      faults.push(...faulty.values());
+      return { masterKey, keyId: id };
+    }
+  }
+  // The password may well be right, for the slot that can't be read.
+  if (lost) throw bothCopiesBad('key slot', lost);
+  const message = `Wrong password for the repository at ${place.description}.`;
+  throw new CofferError('WRONG_PASSWORD', `${message} Check it, or try another of its passwords.`);
+}
+
+/** Each try is slow by design, so an equal second copy isn't tried. */
+function distinct(slots: KeySlot[]): KeySlot[] {
+  const [first, second] = slots;
+  return first && second && equalBytes(encodeKeySlot(first), encodeKeySlot(second))
+    ? [first]
+    : slots;
+}
+
+async function firstAuthentic(copies: FormatCopies, masterKey: Uint8Array): Promise<Format> {
+  for (const [name, sealed] of copies.sound) {
+    try {
+      return await openFormat(sealed, masterKey, name);
+    } catch (error) {
+      if (!hasCode(error, 'DAMAGED')) throw error;
+      copies.faulty.set(name, (error as Error).message);
+    }
+  }
+  throw bothCopiesBad('format blob', copies.faulty);
+}
+
+function checkAlgorithms(
+  format: Format,
+  { hashes = {}, ciphers = {} }: CustomAlgorithms = {},
+): void {
+  const { hash, cipher, splitter } = format;
+  if (!HASHES.has(hash) && !(hash in hashes)) throw needsNewerCoffer(`uses the hash "${hash}"`);
+  if (!CIPHERS.has(cipher) && !(cipher in ciphers)) {
+    throw needsNewerCoffer(`uses the cipher "${cipher}"`);
+  }
+  if (!SPLITTERS.has(splitter)) throw needsNewerCoffer(`uses the splitter "${splitter}"`);
+}
+
+const PUT_BACK = 'Put those files back from another copy of the repository.';
+
+function bothCopiesBad(what: string, faulty: Map<string, string>): CofferError {
+  return damaged(`Both copies of a ${what} are bad. ${[...faulty.values()].join(' ')} ${PUT_BACK}`);
+}
+
+function noRepository({ description }: Place): CofferError {
+  const message = `No repository at ${description}. Is the disk mounted? To create one: coffer init`;
+  return new CofferError('NO_REPOSITORY', message);
+}

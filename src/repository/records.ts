@@ -1,0 +1,39 @@
+import type * as v from 'valibot';
+import { decodeJson, encodeJson } from '../base/json.js';
+import type { Sealer } from '../crypto/sealer.js';
+import type { Storage } from '../storage/storage.js';
+
+/** The folders of a repository, beside those of packs and indexes. */
+export const FOLDER = {
+  format: 'format/',
+  keys: 'keys/',
+  roots: 'roots/',
+  pending: 'pending/',
+  leases: 'leases/',
+  heartbeats: 'heartbeats/',
+  tombstones: 'tombstones/',
+  condemned: 'condemned/',
+  damage: 'damage/',
+} as const;
+
+/** Small JSON blobs, each sealed to its name. */
+export class Records {
+  constructor(
+    readonly storage: Storage,
+    private readonly sealer: Sealer,
+  ) {}
+
+  put(name: string, value: unknown): Promise<void> {
+    return this.storage.put(name, this.sealer.sealBlob(name, encodeJson(value)));
+  }
+
+  async get<T>(name: string, shape: v.GenericSchema<unknown, T>): Promise<T> {
+    return decodeJson(shape, this.sealer.openBlob(name, await this.storage.get(name)), name);
+  }
+}
+
+/** The names in a folder that start with `start`, without the folder, in order. */
+export async function listNames(storage: Storage, folder: string, start = ''): Promise<string[]> {
+  const blobs = await storage.list(folder + start);
+  return blobs.map(({ name }) => name.slice(folder.length)).sort();
+}

@@ -1,0 +1,88 @@
+import type { Environment } from '../base/environment.js';
+import { BlockStore } from '../block/block-store.js';
+import { Counters } from '../block/counters.js';
+import { FrameCodec } from '../block/frame.js';
+import { createSuite, type CustomAlgorithms, type Suite } from '../crypto/suite.js';
+import type { SplitterSpec } from '../object/splitters.js';
+import { threadCount, ThreadPool } from '../platform/thread-pool.js';
+import type { Place } from '../storage/location.js';
+import type { Storage } from '../storage/storage.js';
+import type { Format } from './format.js';
+import { FOLDER, Records } from './records.js';
+import { listRoots, type RootListing } from './roots.js';
+
+export interface RepositoryParts {
+  place: Place;
+  format: Format;
+  masterKey: Uint8Array;
+  /** The key slot that opened it. */
+  keyId: string;
+  environment: Environment;
+  algorithms?: CustomAlgorithms;
+  jobs?: number;
+  cacheFolder?: string;
+  /** Told of damage that didn't stop the work. */
+  onWarning?: (message: string) => void;
+}
+
+/** An open repository. It holds no resources, so there is nothing to close. */
+export class Repository {
+  readonly place: Place;
+  readonly storage: Storage;
+  readonly format: Format;
+  readonly environment: Environment;
+  readonly records: Records;
+  readonly blocks: BlockStore;
+  /** How many worker threads a job may use. */
+  readonly threads: number;
+  keyId: string;
+
+  private constructor(
+    private readonly parts: RepositoryParts,
+    readonly suite: Suite,
+    codec: FrameCodec,
+  ) {
+    this.place = parts.place;
+    this.storage = parts.place.storage;
+    this.format = parts.format;
+    this.environment = parts.environment;
+    this.keyId = parts.keyId;
+    this.records = new Records(this.storage, suite.sealer);
+    this.blocks = new BlockStore(this.storage, codec, this.environment);
+    // A library user's own algorithms are functions, which can't be sent to a thread.
+    this.threads = suite.isBuiltIn ? threadCount(parts.jobs) : 0;
+  }
+
+  static async assemble(parts: RepositoryParts): Promise<Repository> {
+    const { masterKey, format, algorithms } = parts;
+    const spec = { masterKey, hash: format.hash, cipher: format.cipher };
+    const suite = await createSuite(spec, algorithms);
+    return new Repository(parts, suite, await FrameCodec.create(suite, new Counters()));
+  }
+
+  get cacheFolder(): string | undefined {
+    return this.parts.cacheFolder;
+  }
+
+  get splitter(): SplitterSpec {
+    const { splitter, splitterKey, solid } = this.format;
+    return { name: splitter, key: Buffer.from(splitterKey, 'hex'), solid };
+  }
+
+  /** The final roots whose ids start with `idPrefix`. Their blocks can be read afterwards. */
+  async roots(idPrefix = ''): Promise<RootListing> {
+    const listing = await listRoots(this.records, FOLDER.roots, idPrefix);
+    this.blocks.expire();
+    return listing;
+  }
+
+  /** Threads that open frames. The caller closes the pool. */
+  readerPool(): ThreadPool<FrameCodec> {
+    const { codec } = this.blocks;
+    return new ThreadPool(this.threads, codec, codec.threadSetup);
+  }
+
+  warn(message: string): void {
+    this.parts.onWarning?.(message);
+  }
+}

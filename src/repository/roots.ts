@@ -1,0 +1,107 @@
+/** Root records keep contents alive. Each is named `<id>-<lease>`, after the lease that wrote it. */
+import * as v from 'valibot';
+import { BinaryReader, BinaryWriter } from '../base/binary.js';
+import { mapConcurrently } from '../base/concurrency.js';
+import { damaged, hasCode, reasonOf } from '../base/errors.js';
+import { Milliseconds } from '../base/json.js';
+import { type Content, readContent, writeContent } from '../object/content.js';
+import { FOLDER, listNames, type Records } from './records.js';
+import { listTombstones } from './tombstones.js';
+
+const ROOT_NAME = /^([0-9a-f]{16})-([0-9a-f]{16})$/;
+
+const RootRecord = v.looseObject({
+  kind: v.string(),
+  id: v.string(),
+  time: Milliseconds,
+  /** Contents that are trees, and so keep their entries' contents alive. In base64. */
+  trees: v.array(v.string()),
+  /** Contents that refer to nothing further. */
+  objects: v.array(v.string()),
+});
+
+export interface Root {
+  kind: string;
+  id: string;
+  /** Milliseconds since 1970. */
+  time: number;
+  trees: Content[];
+  objects: Content[];
+  /** The fields that belong to its kind. */
+  details: Record<string, unknown>;
+}
+
+export interface StoredRoot extends Root {
+  name: string;
+  lease: string;
+}
+
+export interface RootListing {
+  /** Oldest first. An id may be there twice, if two processes finished the same pending root. */
+  roots: StoredRoot[];
+  /** Why each unreadable record is so, by name. */
+  damaged: Map<string, string>;
+}
+
+export type RootFolder = typeof FOLDER.roots | typeof FOLDER.pending;
+
+export function rootName(folder: RootFolder, id: string, lease: string): string {
+  return `${folder}${id}-${lease}`;
+}
+
+/** The id and lease in a root's name, with or without its folder. */
+export function parseRootName(name: string): { id: string; lease: string } | undefined {
+  const [, id, lease] = ROOT_NAME.exec(name.slice(name.indexOf('/') + 1)) ?? [];
+  return id && lease ? { id, lease } : undefined;
+}
+
+export function putRoot(records: Records, name: string, root: Root): Promise<void> {
+  const { kind, id, time, details } = root;
+  const [trees, objects] = [root.trees.map(encodeContent), root.objects.map(encodeContent)];
+  return records.put(name, { ...details, kind, id, time, trees, objects });
+}
+
+export async function readRoot(records: Records, name: string): Promise<StoredRoot> {
+  const { kind, id, time, trees, objects, ...details } = await records.get(name, RootRecord);
+  const named = parseRootName(name);
+  if (named?.id !== id) throw damaged(`${name} is malformed: it holds another id.`);
+  const decode = (text: string): Content => decodeContent(text, name);
+  const contents = { trees: trees.map(decode), objects: objects.map(decode) };
+  return { name, lease: named.lease, kind, id, time, ...contents, details };
+}
+
+/** The roots that haven't been forgotten, of those whose ids start with `idPrefix`. */
+export async function listRoots(
+  records: Records,
+  folder: RootFolder = FOLDER.roots,
+  idPrefix = '',
+): Promise<RootListing> {
+  const listed = await listNames(records.storage, folder, idPrefix);
+  const forgotten = await listTombstones(records.storage, 'root', idPrefix);
+  const names = listed.filter((name) => {
+    const id = parseRootName(name)?.id;
+    return id !== undefined && !forgotten.has(id);
+  });
+  const unreadable = new Map<string, string>();
+  const found = await mapConcurrently(names, 16, async (name) => {
+    try {
+      return [await readRoot(records, folder + name)];
+    } catch (error) {
+      if (hasCode(error, 'DAMAGED')) unreadable.set(folder + name, reasonOf(error));
+      else if (!hasCode(error, 'BLOB_NOT_FOUND')) throw error;
+      return [];
+    }
+  });
+  return { roots: found.flat().sort((a, b) => a.time - b.time), damaged: unreadable };
+}
+
+function encodeContent(content: Content): string {
+  return writeContent(new BinaryWriter(), content).view().toString('base64');
+}
+
+function decodeContent(text: string, what: string): Content {
+  const reader = new BinaryReader(Buffer.from(text, 'base64'), what);
+  const content = readContent(reader);
+  if (reader.remaining > 0) throw reader.malformed('a content has bytes after its end');
+  return content;
+}

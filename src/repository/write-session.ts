@@ -1,0 +1,136 @@
+/** The writer's half of collecting garbage without locks. The order of its steps is what is safe. */
+import { randomHex } from '../base/environment.js';
+import { checkInteger, CofferError, reasonOf } from '../base/errors.js';
+import { BlockWriter } from '../block/block-writer.js';
+import type { Catalog } from '../block/catalog.js';
+import { DEFAULT_COMPRESSION, MAX_COMPRESSION } from '../block/encoder.js';
+import { ContentSink } from '../object/content-sink.js';
+import { listCondemnations, listDamagedPacks } from './condemnations.js';
+import { Lease } from './lease.js';
+import { FOLDER } from './records.js';
+import type { Repository } from './repository.js';
+import { putRoot, type Root, rootName } from './roots.js';
+
+export interface WriteOptions {
+  /** The zstd level, from 1 to 19, or 0 for none. */
+  compression?: number;
+  signal?: AbortSignal;
+}
+
+/** Each further eviction means that this process stalled for long once more. */
+const MAX_ATTEMPTS = 8;
+
+/** One lease, the blocks written under it, and at most one root. */
+export class WriteSession {
+  private constructor(
+    readonly repository: Repository,
+    readonly lease: Lease,
+    /** The packs as listed after the lease was taken. */
+    readonly catalog: Catalog,
+    readonly sink: ContentSink,
+  ) {}
+
+  static async begin(repository: Repository, options: WriteOptions = {}): Promise<WriteSession> {
+    const level = options.compression ?? DEFAULT_COMPRESSION;
+    const compression = checkInteger(level, 'The compression level', 0, MAX_COMPRESSION);
+    const lease = await Lease.take(repository.records, repository.environment);
+    try {
+      // After the lease: a collector that missed the lease has condemned before this listing.
+      const catalog = await listReusablePacks(repository);
+      const settings = { solid: repository.format.solid, compression };
+      const blocks = new BlockWriter(repository.blocks, catalog, lease.id, settings);
+      const sink = await ContentSink.create(blocks, repository.splitter, repository.threads);
+      return new WriteSession(repository, lease, catalog, sink);
+    } catch (error) {
+      await lease.release().catch(() => undefined);
+      throw error;
+    }
+  }
+
+  get blocks(): BlockWriter {
+    return this.sink.blocks;
+  }
+
+  newRootId(): string {
+    return randomHex(this.repository.environment, 8);
+  }
+
+  /**
+   * Saves a root, all of whose blocks `blocks.has`. False if this writer was evicted: nothing is
+   * saved then, and a new session must look at every block again.
+   */
+  async commit(root: Root): Promise<boolean> {
+    const { records, storage } = this.repository;
+    await this.blocks.flush();
+    const pending = rootName(FOLDER.pending, root.id, this.lease.id);
+    await putRoot(records, pending, root);
+    // After the pending root: a collector that evicts this lease later will find that root.
+    const isHeld = await this.lease.isHeld();
+    if (isHeld) await putRoot(records, rootName(FOLDER.roots, root.id, this.lease.id), root);
+    await this.tidy(() => storage.delete(pending));
+    if (isHeld) await this.tidy(() => this.repository.blocks.indexes.mergeIfMany());
+    return isHeld;
+  }
+
+  /** Always call it, however the session went. */
+  async close(): Promise<void> {
+    await this.sink.close();
+    await this.tidy(() => this.lease.release());
+  }
+
+  /** What is left behind costs only space, so a failure here mustn't hide the outcome. */
+  private async tidy(step: () => Promise<void>): Promise<void> {
+    try {
+      await step();
+    } catch (error) {
+      this.repository.warn(`Couldn't tidy up, which harms no data. ${reasonOf(error)}`);
+    }
+  }
+}
+
+async function listReusablePacks(repository: Repository): Promise<Catalog> {
+  const [condemned, damaged] = await Promise.all([
+    listCondemnations(repository.records),
+    listDamagedPacks(repository.storage),
+  ]);
+  for (const reason of condemned.damaged.values()) {
+    repository.warn(`${reason} It may condemn any pack, so all data is stored anew.`);
+  }
+  // After the condemnations: one that had gone by then went after its packs.
+  return repository.blocks.refresh(
+    (pack) => condemned.damaged.size === 0 && !condemned.packs.has(pack) && !damaged.has(pack),
+  );
+}
+
+/** Runs `write` under a lease and saves its root, starting again whenever the lease is evicted. */
+export async function writeRoot(
+  repository: Repository,
+  options: WriteOptions,
+  write: (session: WriteSession) => Promise<Root>,
+): Promise<{ root: Root; bytesWritten: number }> {
+  const { signal } = options;
+  let bytesWritten = 0;
+  for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
+    signal?.throwIfAborted();
+    const session = await WriteSession.begin(repository, options);
+    // Threads then stop at their next block, which ends whatever waits for them.
+    const stopThreads = (): void => void session.sink.close();
+    signal?.addEventListener('abort', stopThreads);
+    try {
+      const root = await write(session);
+      signal?.throwIfAborted();
+      const isSaved = await session.commit(root);
+      bytesWritten += session.blocks.packs.bytesWritten;
+      if (isSaved) return { root, bytesWritten };
+    } catch (error) {
+      signal?.throwIfAborted();
+      throw error;
+    } finally {
+      signal?.removeEventListener('abort', stopThreads);
+      await session.close();
+    }
+    repository.warn('A collection took this writer for dead. Checking what it wrote.');
+  }
+  const message = `Collections took this writer for dead ${MAX_ATTEMPTS} times, so nothing was saved.`;
+  throw new CofferError('FAILED', `${message} Check the clocks of the machines that collect.`);
+}

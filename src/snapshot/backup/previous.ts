@@ -1,0 +1,96 @@
+import type { ByteString } from '../../base/byte-string.js';
+import { hasCode } from '../../base/errors.js';
+import type { BlockSource } from '../../block/block-store.js';
+import type { IndexView } from '../../index/view.js';
+import { visitBlocks } from '../../object/content-reader.js';
+import { type Content, parseParts } from '../../object/content.js';
+import type { Stats } from '../../platform/files.js';
+import type { Entry } from '../entry.js';
+import type { Snapshot } from '../snapshot.js';
+import { readTree, TreeCursor } from '../tree.js';
+
+export interface ChangeRules {
+  /** Takes no file for unchanged. */
+  force?: boolean;
+  /** Goes by size and mtime alone, for filesystems whose inodes and ctimes aren't stable. */
+  ignoreInode?: boolean;
+}
+
+/** Follows a walk through the source's previous snapshot. What is damaged there counts as new. */
+export class PreviousSnapshot {
+  private readonly cursors: (TreeCursor | undefined)[] = [];
+
+  private constructor(
+    private readonly blocks: BlockSource,
+    private readonly view: IndexView,
+    private readonly rules: ChangeRules,
+  ) {}
+
+  static async open(
+    blocks: BlockSource,
+    view: IndexView,
+    snapshot: Snapshot | undefined,
+    rules: ChangeRules,
+  ): Promise<PreviousSnapshot> {
+    const previous = new PreviousSnapshot(blocks, view, rules);
+    await previous.push(snapshot?.tree);
+    return previous;
+  }
+
+  /** Within a folder, names must be asked for in order. */
+  find(name: ByteString): Entry | undefined {
+    try {
+      return this.cursors.at(-1)?.find(name);
+    } catch (error) {
+      if (hasCode(error, 'DAMAGED')) return undefined;
+      throw error;
+    }
+  }
+
+  enter(name: ByteString): Promise<void> {
+    const entry = this.find(name);
+    return this.push(entry?.type === 'folder' ? entry.content : undefined);
+  }
+
+  leave(): void {
+    this.cursors.pop();
+  }
+
+  /** Whether a file needn't be read: it looks as it did, and all its blocks may be reused. */
+  isCurrent({ type, stamp, mtime, content }: Entry, stats: Stats): boolean | Promise<boolean> {
+    if (this.rules.force || type !== 'file' || !stamp || !stats.isFile()) return false;
+    if (mtime !== stats.mtimeNs || content.size !== Number(stats.size)) return false;
+    const isSameFile = stamp.ctime === stats.ctimeNs && stamp.inode === stats.ino;
+    if (!isSameFile && !this.rules.ignoreInode) return false;
+    return content.depth > 1 ? this.isDeepReusable(content) : this.isFlatReusable(content);
+  }
+
+  private isFlatReusable({ depth, root, size }: Content): boolean {
+    try {
+      const parts = depth === 0 ? [] : parseParts(root, this.view.idLength, size);
+      return parts.every(({ id }) => id === undefined || this.view.canReuse(id));
+    } catch {
+      return false;
+    }
+  }
+
+  private async isDeepReusable(content: Content): Promise<boolean> {
+    let isReusable = true;
+    try {
+      await visitBlocks(this.blocks, content, (id) => (isReusable &&= this.view.canReuse(id)));
+    } catch (error) {
+      if (!hasCode(error, 'DAMAGED')) throw error;
+      return false;
+    }
+    return isReusable;
+  }
+
+  private async push(tree: Content | undefined): Promise<void> {
+    try {
+      this.cursors.push(tree && new TreeCursor(await readTree(this.blocks, tree)));
+    } catch (error) {
+      if (!hasCode(error, 'DAMAGED')) throw error;
+      this.cursors.push(undefined);
+    }
+  }
+}

@@ -1,0 +1,91 @@
+/** Reads one large or sparse file, or a block device, as a stream that all threads encode. */
+import * as fs from 'node:fs';
+import { promisify } from 'node:util';
+import type { ByteString } from '../../base/byte-string.js';
+import type { ContentSink } from '../../object/content-sink.js';
+import { ContentWriter } from '../../object/content-writer.js';
+import { readAttributes } from '../../platform/attributes.js';
+import { fstat, openForReading } from '../../platform/files.js';
+import { dataExtents } from '../../platform/holes.js';
+import { differ, factsOf, isSettled } from './facts.js';
+import { type FileOutcome, outcomeOf } from './read-small.js';
+
+const read = promisify(fs.read);
+
+export interface StreamOptions {
+  /** Whether a block device is read as if it were a file. */
+  readsDevices: boolean;
+  /** Told of each step, holes included. May throw to stop. */
+  onBytes: (count: number) => void;
+}
+
+export async function readLargeFile(
+  sink: ContentSink,
+  path: ByteString,
+  options: StreamOptions,
+): Promise<FileOutcome> {
+  const writer = new ContentWriter(sink);
+  let fd: number | undefined;
+  try {
+    fd = openForReading(path);
+    return await readOpenFile(writer, fd, options);
+  } catch (error) {
+    return outcomeOf(error);
+  } finally {
+    writer.abandon();
+    if (fd !== undefined) fs.closeSync(fd);
+  }
+}
+
+async function readOpenFile(
+  writer: ContentWriter,
+  fd: number,
+  { readsDevices, onBytes }: StreamOptions,
+): Promise<FileOutcome> {
+  const readAt = Date.now();
+  const before = fstat(fd);
+  const isDevice = readsDevices && before.isBlockDevice();
+  if (!before.isFile() && !isDevice) return { status: 'replaced' };
+  const size = Number(before.size);
+
+  const skipTo = (position: number): void => {
+    const length = Math.max(position - writer.size, 0);
+    writer.skip(length);
+    onBytes(length);
+  };
+  /** False if the file ends first. */
+  const copyTo = async (end: number): Promise<boolean> => {
+    while (writer.size < end) {
+      const count = await writer.fill(async (room) => {
+        const length = Math.min(room.length, end - writer.size);
+        return (await read(fd, room, 0, length, writer.size)).bytesRead;
+      });
+      if (count === 0) return false;
+      onBytes(count);
+    }
+    return true;
+  };
+
+  // Only up to the size at opening, or a busy log might never end. Devices and /proc give none.
+  let isWhole = size > 0 || (await copyTo(Infinity));
+  for (const { start, end } of dataExtents(fd, size)) {
+    skipTo(start);
+    isWhole = await copyTo(end);
+    if (!isWhole) break;
+  }
+  const after = fstat(fd);
+  // A file that shrank has no hole where its data was.
+  if (isWhole) skipTo(Math.min(size, Number(after.size)));
+
+  const hasChanged = !isDevice && differ(before, after);
+  const facts = factsOf(before);
+  if (isDevice) facts.mode = (facts.mode & 0o7777n) | BigInt(fs.constants.S_IFREG);
+  return {
+    status: 'read',
+    facts,
+    attributes: isDevice ? [] : readAttributes(fd),
+    isSettled: !isDevice && !hasChanged && writer.size === size && isSettled(before, readAt),
+    hasChanged,
+    content: await writer.finish(),
+  };
+}

@@ -1,0 +1,70 @@
+/** Turns a path that a user named into something to walk. */
+import { type ByteString, fromText, splitPath, toText } from '../../base/byte-string.js';
+import { invalidArgument, isSystemError, reasonOf } from '../../base/errors.js';
+import { lstat } from '../../platform/files.js';
+import { absolutePath, realPath } from '../../platform/paths.js';
+import type { Repository } from '../../repository/repository.js';
+import { ownFolderAround, ownFolders } from '../own-folders.js';
+import { anchorPatterns, type Pattern } from '../patterns.js';
+import type { ExclusionRules } from './exclusions.js';
+import { cantBackUp } from './tally.js';
+import { type WalkEvent, walkSource } from './walk.js';
+
+export interface SourceOptions {
+  /** The path to record instead, as for a filesystem snapshot mounted elsewhere. */
+  as?: string;
+  /** Patterns with gitignore's rules, anchored at the source. */
+  exclude?: (string | Pattern)[];
+  /** Leaves out what is in folders that have a CACHEDIR.TAG. */
+  excludeCaches?: boolean;
+  /** In bytes. */
+  excludeLargerThan?: number;
+  oneFileSystem?: boolean;
+}
+
+export interface Source {
+  /** The absolute path to record. */
+  recorded: string;
+  patterns: Pattern[];
+  walk(warn: ExclusionRules['warn']): Generator<WalkEvent>;
+}
+
+export function openSource(repository: Repository, path: string, options: SourceOptions): Source {
+  if (path === '' || options.as === '')
+    throw invalidArgument('A path is empty. Name what to back up.');
+  try {
+    return resolveSource(repository, fromText(path), options);
+  } catch (error) {
+    throw isSystemError(error) ? cantBackUp(path, reasonOf(error)) : error;
+  }
+}
+
+function resolveSource(repository: Repository, path: ByteString, options: SourceOptions): Source {
+  // A link that is named is followed: its user means what it leads to.
+  const real = realPath(path);
+  const stats = lstat(real);
+  const own = ownFolders(repository);
+  const around = ownFolderAround(own, real);
+  if (around)
+    throw invalidArgument(`${toText(path)} is part of ${around.role}. Choose another path.`);
+
+  const absolute = absolutePath(path);
+  const recorded = options.as === undefined ? absolute : absolutePath(fromText(options.as));
+  const given = (options.exclude ?? []).map((pattern) =>
+    typeof pattern === 'string' ? { text: pattern, origin: '--exclude' } : pattern,
+  );
+  const patterns = anchorPatterns(given, [recorded, absolute, real].map(toText));
+  const name = splitPath(recorded).name || ('root' as ByteString);
+  const rules = {
+    patterns,
+    ownFolders: new Map(own.map(({ identity, role }) => [identity, role])),
+    excludeCaches: options.excludeCaches,
+    excludeLargerThan: options.excludeLargerThan,
+    device: options.oneFileSystem ? stats.dev : undefined,
+  };
+  return {
+    recorded: toText(recorded),
+    patterns,
+    walk: (warn) => walkSource({ name, path: real, stats }, { ...rules, warn }),
+  };
+}

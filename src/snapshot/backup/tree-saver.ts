@@ -1,0 +1,227 @@
+import { Pacer } from '../../base/concurrency.js';
+import { hasCode, isSystemError, reasonOf } from '../../base/errors.js';
+import type { ContentSink } from '../../object/content-sink.js';
+import { type Content, NO_CONTENT, sameContent } from '../../object/content.js';
+import { type Attribute, readAttributes } from '../../platform/attributes.js';
+import { identityOf, readLink } from '../../platform/files.js';
+import type { Entry } from '../entry.js';
+import type { ProgressMeter } from '../report.js';
+import { TreeBuilder } from '../tree-builder.js';
+import { EntryMaker, markOf } from './facts.js';
+import { FileReader, type Reading } from './file-reader.js';
+import type { PreviousSnapshot } from './previous.js';
+import type { FileOutcome } from './read-small.js';
+import type { Tally } from './tally.js';
+import {
+  type Found,
+  type FoundEntry,
+  type LeftOut,
+  unreadable,
+  VANISHED,
+  type WalkEvent,
+} from './walk.js';
+
+/** How far the walk may run ahead of the files being read. */
+const MAX_WAITING_STEPS = 16384;
+
+interface Step {
+  after?: Reading;
+  run(): void | Promise<void>;
+}
+
+export interface SaverOptions {
+  signal?: AbortSignal;
+  atime?: boolean;
+  /** Whether the attributes in the previous snapshot hold for a file whose ctime is the same. */
+  trustsAttributes: boolean;
+}
+
+/** Turns a walk into stored trees. Files are read out of order; their entries are added in order. */
+export class TreeSaver {
+  readonly trees: TreeBuilder;
+  private readonly reader: FileReader;
+  private readonly maker: EntryMaker;
+  private steps: Step[] = [];
+  private nextStep = 0;
+  private readonly folders: Entry[] = [];
+  /** Files with more names to come, so that each is read once. */
+  private readonly linked = new Map<string, { reading: Reading; namesLeft: bigint }>();
+
+  constructor(
+    sink: ContentSink,
+    private readonly previous: PreviousSnapshot,
+    private readonly meter: ProgressMeter,
+    private readonly tally: Tally,
+    private readonly options: SaverOptions,
+  ) {
+    this.trees = new TreeBuilder(sink);
+    this.reader = new FileReader(sink, meter);
+    this.maker = new EntryMaker(options.atime ?? false);
+  }
+
+  /** Returns a tree whose one entry is the source. */
+  async save(walk: Iterable<WalkEvent>): Promise<Content> {
+    const pacer = new Pacer(this.options.signal);
+    try {
+      for (const event of walk) {
+        const waiting = this.take(event);
+        if (waiting) await waiting;
+        if (!pacer.due()) continue;
+        await pacer.pause();
+        await this.runSteps(MAX_WAITING_STEPS);
+      }
+      await this.runSteps(0);
+      return await this.trees.leave();
+    } finally {
+      await this.reader.stop();
+    }
+  }
+
+  private take(event: WalkEvent): void | Promise<void> {
+    if (event.kind === 'enter') return this.enter(event, event.unlisted);
+    if (event.kind === 'leave') return this.leave();
+    if (event.kind === 'omit') return this.omit(event, event);
+    const isSourceDevice = event.relative === '' && event.stats.isBlockDevice();
+    return event.stats.isFile() || isSourceDevice ? this.takeFile(event) : this.takeOther(event);
+  }
+
+  private enter(found: FoundEntry, unlisted: LeftOut | undefined): Promise<void> {
+    const entry = this.maker.make(found.name, found.stats, NO_CONTENT, this.attributesOf(found));
+    if (unlisted) this.tally.leaveOut(found, unlisted);
+    this.folders.push({ ...entry, unlisted: unlisted?.omission });
+    this.steps.push({ run: () => this.trees.enter() });
+    return this.previous.enter(found.name);
+  }
+
+  private leave(): void {
+    const folder = this.folders.pop() as Entry;
+    this.previous.leave();
+    this.steps.push({
+      run: async () => this.trees.add({ ...folder, content: await this.trees.leave() }),
+    });
+  }
+
+  private omit(found: Found, leftOut: LeftOut): void {
+    this.tally.leaveOut(found, leftOut);
+    this.addInTurn(markOf(found.name, leftOut.omission));
+  }
+
+  private takeOther(found: FoundEntry): void {
+    let content = NO_CONTENT;
+    try {
+      const target = found.stats.isSymbolicLink() ? readLink(found.path) : undefined;
+      if (target === '') return this.omit(found, { omission: 'unreadable', reason: 'empty link' });
+      if (target) content = { size: target.length, depth: 0, root: target };
+    } catch (error) {
+      // EINVAL: it is no longer a link.
+      if (!hasCode(error, ...VANISHED, 'EINVAL')) this.omit(found, unreadable(error));
+      return;
+    }
+    this.addInTurn(this.maker.make(found.name, found.stats, content, this.attributesOf(found)));
+  }
+
+  private takeFile(found: FoundEntry): void | Promise<void> {
+    const old = this.previous.find(found.name);
+    if (!old) return this.read(found, old);
+    const act = (isCurrent: boolean): void | Promise<void> =>
+      isCurrent ? this.keep(found, old) : this.read(found, old);
+    const isCurrent = this.previous.isCurrent(old, found.stats);
+    return typeof isCurrent === 'boolean' ? act(isCurrent) : isCurrent.then(act);
+  }
+
+  private keep(found: FoundEntry, old: Entry): void {
+    const { name, stats } = found;
+    const isKnown = this.options.trustsAttributes && old.stamp?.ctime === stats.ctimeNs;
+    const attributes = isKnown ? old.attributes : this.attributesOf(found);
+    const entry = this.maker.make(name, stats, old.content, attributes);
+    // The old stamp, so that a backup that doesn't ignore inodes still sees what this one didn't.
+    entry.stamp = old.stamp;
+    this.tally.count(found, 'unchanged');
+    this.meter.add(old.content.size, 1);
+    this.addInTurn(entry);
+  }
+
+  private async read(found: FoundEntry, old: Entry | undefined): Promise<void> {
+    const shared = found.stats.nlink > 1n ? await this.sharedReading(found) : undefined;
+    const after = shared ?? (await this.reader.request(found));
+    const run = async (): Promise<void> => {
+      let outcome = after.outcome as FileOutcome;
+      const isThisFile = outcome.status === 'read' && outcome.facts.ino === found.stats.ino;
+      if (after.path !== found.path && !isThisFile) {
+        // What happened to its other name says nothing about this one.
+        outcome = await this.reader.outcomeOf(await this.reader.request(found));
+      }
+      this.addFile(found, outcome, old);
+    };
+    this.steps.push({ after, run });
+  }
+
+  private async sharedReading(found: FoundEntry): Promise<Reading> {
+    const key = `${identityOf(found.stats)}:${found.stats.ctimeNs}`;
+    const known = this.linked.get(key);
+    if (!known) {
+      const reading = await this.reader.request(found);
+      this.linked.set(key, { reading, namesLeft: found.stats.nlink - 1n });
+      return reading;
+    }
+    if (--known.namesLeft === 0n) this.linked.delete(key);
+    this.meter.add(Number(found.stats.size));
+    return known.reading;
+  }
+
+  private addFile(found: FoundEntry, outcome: FileOutcome, old: Entry | undefined): void {
+    if (outcome.status === 'failed') {
+      this.tally.leaveOut(found, { omission: 'unreadable', reason: outcome.reason });
+      this.trees.add(markOf(found.name, 'unreadable'));
+    }
+    if (outcome.status === 'replaced') {
+      this.tally.warn(found.path, 'skipped: it became another kind of file during the backup');
+    }
+    if (outcome.status !== 'read') return;
+    const { facts, content, attributes } = outcome;
+    const entry = this.maker.make(found.name, facts, content, attributes);
+    if (outcome.isSettled) entry.stamp = { ctime: facts.ctimeNs, inode: facts.ino };
+    if (outcome.hasChanged) {
+      this.tally.warn(
+        found.path,
+        `it changed while it was read; saved ${content.size} bytes as read`,
+      );
+    }
+    const oldContent = old?.type === 'file' ? old.content : undefined;
+    const change = oldContent && (sameContent(oldContent, content) ? 'unchanged' : 'changed');
+    this.tally.count(found, change ?? 'new', content.size);
+    this.meter.add(0, 1);
+    this.trees.add(entry);
+  }
+
+  private attributesOf({ path }: Found): Attribute[] {
+    try {
+      return readAttributes(path);
+    } catch (error) {
+      if (!isSystemError(error)) throw error;
+      if (!hasCode(error, ...VANISHED)) {
+        this.tally.warn(path, `saved without its extended attributes: ${reasonOf(error)}`);
+      }
+      return [];
+    }
+  }
+
+  private addInTurn(entry: Entry): void {
+    if (this.nextStep === this.steps.length) this.trees.add(entry);
+    else this.steps.push({ run: () => this.trees.add(entry) });
+  }
+
+  /** Runs the steps that are ready, and waits for others until at most `leave` remain. */
+  private async runSteps(leave: number): Promise<void> {
+    for (let step; (step = this.steps[this.nextStep]); this.nextStep++) {
+      if (step.after && !step.after.outcome) {
+        if (this.steps.length - this.nextStep <= leave) break;
+        await this.reader.outcomeOf(step.after);
+      }
+      const running = step.run();
+      if (running) await running;
+    }
+    this.steps = this.steps.slice(this.nextStep);
+    this.nextStep = 0;
+  }
+}

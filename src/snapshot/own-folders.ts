@@ -1,0 +1,33 @@
+import { type ByteString, fromText } from '../base/byte-string.js';
+import { isSystemError } from '../base/errors.js';
+import { identityOf, lstat } from '../platform/files.js';
+import { realPath } from '../platform/paths.js';
+import type { Repository } from '../repository/repository.js';
+
+export interface OwnFolder {
+  /** Without links. */
+  path: ByteString;
+  identity: string;
+  /** Such as "the repository". */
+  role: string;
+}
+
+/** The folders of Coffer itself that exist: never backed up, and never restored over. */
+export function ownFolders(repository: Repository): OwnFolder[] {
+  const roles = { 'the repository': repository.place.folder, 'the cache': repository.cacheFolder };
+  return Object.entries(roles).flatMap(([role, folder]) => {
+    if (folder === undefined) return [];
+    try {
+      const path = realPath(fromText(folder));
+      return [{ path, identity: identityOf(lstat(path)), role }];
+    } catch (error) {
+      if (isSystemError(error)) return [];
+      throw error;
+    }
+  });
+}
+
+/** The own folder that a path without links is, or is in. */
+export function ownFolderAround(folders: OwnFolder[], path: ByteString): OwnFolder | undefined {
+  return folders.find((folder) => `${path}/`.startsWith(`${folder.path}/`));
+}

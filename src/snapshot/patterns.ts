@@ -1,0 +1,90 @@
+/** Patterns with gitignore's rules, matched against names of any bytes. */
+import ignore, { type Ignore } from 'ignore';
+import { type ByteString, fromBytes, fromText, toText } from '../base/byte-string.js';
+import { decodeText, decodeUnicode, splitLines } from '../base/text-file.js';
+
+export interface Pattern {
+  /** As `toText` gives it. */
+  text: string;
+  /** Where it was given, such as a file and line. */
+  origin: string;
+}
+
+export interface Verdict {
+  /** False if a pattern starting with `!` decided. */
+  matches: boolean;
+  rule: string;
+}
+
+/** Git matches bytes. Private-use characters keep regular expressions from seeing spaces in them. */
+function asCharacters(bytes: ByteString): string {
+  return bytes.replace(/[\x80-\xff\n\r]/g, (byte) =>
+    String.fromCharCode(0xe000 + byte.charCodeAt(0)),
+  );
+}
+
+function literal(path: string): string {
+  return path.replace(/[\\*?[\] !#]/g, '\\$&');
+}
+
+export function parsePatternFile(bytes: Uint8Array, file: string): Pattern[] {
+  const unicode = decodeUnicode(bytes);
+  // Other bytes may be a legacy encoding of Unicode names, or names that aren't UTF-8 either.
+  const readings =
+    unicode === undefined ? [decodeText(bytes), toText(fromBytes(bytes))] : [unicode];
+  const [lines = [], rawLines = []] = readings.map(splitLines);
+  return lines.flatMap((line, place) =>
+    [...new Set([line, rawLines[place] ?? line])]
+      .filter((text) => text !== '' && !text.startsWith('#'))
+      .map((text) => ({ text, origin: `${file}:${place + 1}` })),
+  );
+}
+
+/** Lets `./name`, and a full path below one of `tops`, mean what a user at a shell expects. */
+export function anchorPatterns(patterns: Pattern[], tops: string[]): Pattern[] {
+  const prefixes = ['.', ...new Set(tops)].map((top) => `${top}/`);
+  return patterns.flatMap((pattern) => {
+    const sign = pattern.text.startsWith('!') ? '!' : '';
+    const body = pattern.text.slice(sign.length);
+    const anchored = prefixes
+      .filter((prefix) => body.startsWith(prefix) && body !== prefix)
+      .map((prefix) => ({ ...pattern, text: `${sign}/${body.slice(prefix.length)}` }));
+    return [pattern, ...anchored];
+  });
+}
+
+/** A list of patterns, as it applies to the entries of one folder. The last match decides. */
+export class PatternList {
+  private constructor(
+    private readonly rules: Ignore,
+    /** The folder's path from where the patterns are anchored, with a final slash. */
+    private readonly prefix: string,
+  ) {}
+
+  static of(patterns: Pattern[]): PatternList {
+    const rules = emptyRules();
+    for (const { text, origin } of patterns) {
+      rules.add({ pattern: asCharacters(fromText(text)), mark: `${origin}: ${text}` });
+    }
+    return new PatternList(rules, '');
+  }
+
+  judge(name: ByteString, isFolder: boolean): Verdict | undefined {
+    const path = this.prefix + asCharacters(name) + (isFolder ? '/' : '');
+    const { ignored, unignored, rule } = this.rules.test(path);
+    return ignored || unignored ? { matches: ignored, rule: rule?.mark ?? '' } : undefined;
+  }
+
+  /** The list for a subfolder's entries, which are judged by themselves whatever it matched. */
+  enter(name: ByteString): PatternList {
+    const prefix = `${this.prefix}${asCharacters(name)}/`;
+    // A copy for each folder, because the library remembers every path that it is asked about.
+    const rules = emptyRules().add(this.rules);
+    if (this.rules.ignores(prefix)) rules.add(`!/${literal(prefix)}`);
+    return new PatternList(rules, prefix);
+  }
+}
+
+function emptyRules(): Ignore {
+  return ignore({ ignorecase: false, allowRelativePaths: true });
+}

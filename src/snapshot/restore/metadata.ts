@@ -1,0 +1,130 @@
+/** Gives a restored file all the metadata that this user and this filesystem allow. */
+import * as fs from 'node:fs';
+import type { ByteString } from '../../base/byte-string.js';
+import { isSystemError } from '../../base/errors.js';
+import { groups, users } from '../../platform/accounts.js';
+import {
+  type Attribute,
+  readAttributes,
+  removeAttribute,
+  setAttribute,
+} from '../../platform/attributes.js';
+import { fstat, lstat, setTimes } from '../../platform/files.js';
+import { atPath } from '../../platform/paths.js';
+import type { Entry } from '../entry.js';
+
+const SET_UID = 0o4000;
+const SET_GID = 0o2000;
+
+/** The system's to set, from its own policy. */
+const SYSTEM_LABEL = 'security.selinux';
+
+export interface Metadata {
+  /** Absent for a symbolic link, which has none of its own. */
+  mode: number | undefined;
+  uid: number;
+  gid: number;
+  atime: bigint;
+  mtime: bigint;
+  attributes: Attribute[] | undefined;
+  /** It may have attributes already: its own, or ACLs inherited from its folder. */
+  isUsed: boolean;
+}
+
+/** For how many entries each of these couldn't be restored. */
+export type Shortfalls = Partial<
+  Record<'owners' | 'modes' | 'times' | 'attributes' | 'hardLinks' | 'specialFiles', number>
+>;
+
+export function addShortfalls(sum: Shortfalls, more: Shortfalls): void {
+  for (const [kind, count] of Object.entries(more) as [keyof Shortfalls, number][]) {
+    sum[kind] = (sum[kind] ?? 0) + count;
+  }
+}
+
+export function metadataOf(entry: Entry, numericOwner: boolean, isUsed: boolean): Metadata {
+  const { user, group, mtime, attributes } = entry;
+  return {
+    mode: entry.type === 'symlink' ? undefined : entry.mode,
+    uid: (numericOwner || !user ? undefined : users.idOf(user)) ?? entry.uid,
+    gid: (numericOwner || !group ? undefined : groups.idOf(group)) ?? entry.gid,
+    atime: entry.atime ?? mtime,
+    mtime,
+    attributes,
+    isUsed,
+  };
+}
+
+/**
+ * The owner comes first, since changing it clears set-id bits and capabilities; attributes before
+ * the mode, which may forbid writing them. `fd`, if the file is open, saves looking up its path.
+ */
+export function applyMetadata(
+  path: ByteString,
+  fd: number | undefined,
+  metadata: Metadata,
+  shortfalls: Shortfalls,
+): void {
+  const { uid, gid, mode } = metadata;
+  const chown = (owner: number): void =>
+    fd === undefined
+      ? atPath(path, (at) => fs.lchownSync(at, owner, gid))
+      : fs.fchownSync(fd, owner, gid);
+  if (!succeeds(() => chown(uid))) succeeds(() => chown(-1));
+  const hasAttributes = applyAttributes(path, metadata);
+  succeeds(() => setTimes(fd ?? path, metadata.atime, metadata.mtime));
+
+  // Filesystems may accept a call and keep something else, so look at what is there.
+  const look = (): fs.BigIntStats => (fd === undefined ? lstat(path) : fstat(fd));
+  if (mode !== undefined) {
+    let allowed = mode;
+    if (mode & (SET_UID | SET_GID)) {
+      // A program must not come to run as whoever restored it.
+      const owned = look();
+      if (Number(owned.uid) !== uid) allowed &= ~SET_UID;
+      if (Number(owned.gid) !== gid) allowed &= ~SET_GID;
+    }
+    succeeds(() => (fd === undefined ? changeMode(path, allowed) : fs.fchmodSync(fd, allowed)));
+  }
+  const stats = look();
+  if (Number(stats.uid) !== uid || Number(stats.gid) !== gid)
+    addShortfalls(shortfalls, { owners: 1 });
+  if (mode !== undefined && (Number(stats.mode) & 0o7777) !== mode)
+    addShortfalls(shortfalls, { modes: 1 });
+  if (stats.mtimeNs !== metadata.mtime) addShortfalls(shortfalls, { times: 1 });
+  if (!hasAttributes) addShortfalls(shortfalls, { attributes: 1 });
+}
+
+/** The caller knows that the path isn't a symbolic link. */
+export function changeMode(path: ByteString, mode: number): void {
+  atPath(path, (at) => fs.chmodSync(at, mode));
+}
+
+/** True if the file then has exactly the stored attributes. */
+function applyAttributes(path: ByteString, { attributes = [], isUsed, mode }: Metadata): boolean {
+  if (attributes.length === 0 && !isUsed) return true;
+  const present = new Map<ByteString, ByteString>();
+  if (isUsed)
+    succeeds(() => readAttributes(path).forEach(([name, value]) => present.set(name, value)));
+  const wanted = new Map(attributes);
+  const extra = [...present.keys()].filter((name) => !wanted.has(name) && name !== SYSTEM_LABEL);
+  const missing = attributes.filter(([name, value]) => present.get(name) !== value);
+  if (extra.length + missing.length === 0) return true;
+  if (isUsed && mode !== undefined) succeeds(() => changeMode(path, 0o700));
+  // ACLs last: one may take away the permission that setting the others needs.
+  missing.sort(([a], [b]) => Number(a.startsWith('system.')) - Number(b.startsWith('system.')));
+  return [
+    ...extra.map((name) => succeeds(() => removeAttribute(path, name))),
+    ...missing.map((attribute) => succeeds(() => setAttribute(path, attribute))),
+  ].every(Boolean);
+}
+
+export function succeeds(call: () => void): boolean {
+  try {
+    call();
+    return true;
+  } catch (error) {
+    if (isSystemError(error)) return false;
+    throw error;
+  }
+}
