@@ -2,8 +2,11 @@
 export async function* abortable<T>(
   source: AsyncIterable<T>,
   signal: AbortSignal | undefined,
-): AsyncGenerator<T> {
-  if (!signal) return yield* source;
+): AsyncGenerator<T, void, void> {
+  if (!signal) {
+    yield* source;
+    return;
+  }
   const iterator = source[Symbol.asyncIterator]();
   let interrupt = (): void => undefined;
   const onAbort = (): void => interrupt();

@@ -33,7 +33,7 @@ export async function* partLists(
   start = 0,
   end = size,
   base = 0,
-): AsyncGenerator<PlacedPart[]> {
+): AsyncGenerator<PlacedPart[], void, void> {
   if (depth === 0) return;
   const parts: PlacedPart[] = [];
   let position = base;
@@ -88,13 +88,13 @@ export async function* readChunks(
   content: Content,
   start = 0,
   end = content.size,
-): AsyncGenerator<Uint8Array> {
+): AsyncGenerator<Uint8Array, void, void> {
   if (start >= Math.min(end, content.size)) return;
   if (content.depth === 0) return yield toBytes(content.root).subarray(start, end);
   const queue: { part: PlacedPart; reading: Promise<Uint8Array> | undefined }[] = [];
   let queuedBytes = 0;
 
-  async function* takeFirst(): AsyncGenerator<Uint8Array> {
+  async function* takeFirst(): AsyncGenerator<Uint8Array, void, void> {
     const { part, reading } = queue.shift() as (typeof queue)[number];
     queuedBytes -= part.length;
     const from = Math.max(start - part.position, 0);

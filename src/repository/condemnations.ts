@@ -42,9 +42,9 @@ export function damageRecordName(pack: string): string {
   return FOLDER.damage + shortPackName(pack);
 }
 
-export function recordDamage(records: Records, pack: string): Promise<void> {
+export async function recordDamage(records: Records, pack: string): Promise<void> {
   // Always the same bytes, since several processes may put it. Its name alone counts.
-  return records.put(damageRecordName(pack), {});
+  await records.put(damageRecordName(pack), {});
 }
 
 export async function listDamagedPacks(storage: Storage): Promise<Set<string>> {

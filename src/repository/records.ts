@@ -23,8 +23,11 @@ export class Records {
     private readonly sealer: Sealer,
   ) {}
 
-  put(name: string, value: unknown): Promise<void> {
-    return this.storage.put(name, this.sealer.sealBlob(name, encodeJson(value)));
+  /** Returns the blob's size. */
+  async put(name: string, value: unknown): Promise<number> {
+    const sealed = this.sealer.sealBlob(name, encodeJson(value));
+    await this.storage.put(name, sealed);
+    return sealed.length;
   }
 
   async get<T>(name: string, shape: v.GenericSchema<unknown, T>): Promise<T> {

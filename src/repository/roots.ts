@@ -55,7 +55,8 @@ export function parseRootName(name: string): { id: string; lease: string } | und
   return id && lease ? { id, lease } : undefined;
 }
 
-export function putRoot(records: Records, name: string, root: Root): Promise<void> {
+/** Returns the blob's size. */
+export function putRoot(records: Records, name: string, root: Root): Promise<number> {
   const { kind, id, time, details } = root;
   const [trees, objects] = [root.trees.map(encodeContent), root.objects.map(encodeContent)];
   return records.put(name, { ...details, kind, id, time, trees, objects });

@@ -11,9 +11,13 @@ export function tombstoneName(kind: TombstoneKind, id: string): string {
   return `${FOLDER.tombstones}${kind}-${id}`;
 }
 
-export function putTombstone(records: Records, kind: TombstoneKind, id: string): Promise<void> {
+export async function putTombstone(
+  records: Records,
+  kind: TombstoneKind,
+  id: string,
+): Promise<void> {
   // Always the same bytes, since several processes may put it.
-  return records.put(tombstoneName(kind, id), {});
+  await records.put(tombstoneName(kind, id), {});
 }
 
 /** The ids of that kind that have a tombstone; with `id`, only that one if it has. */

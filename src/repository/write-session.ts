@@ -22,6 +22,8 @@ const MAX_ATTEMPTS = 8;
 
 /** One lease, the blocks written under it, and at most one root. */
 export class WriteSession {
+  private rootSize = 0;
+
   private constructor(
     readonly repository: Repository,
     readonly lease: Lease,
@@ -51,6 +53,11 @@ export class WriteSession {
     return this.sink.blocks;
   }
 
+  /** By how much it made the repository grow. */
+  get bytesWritten(): number {
+    return this.blocks.packs.bytesWritten + this.rootSize;
+  }
+
   newRootId(): string {
     return randomHex(this.repository.environment, 8);
   }
@@ -66,7 +73,8 @@ export class WriteSession {
     await putRoot(records, pending, root);
     // After the pending root: a collector that evicts this lease later will find that root.
     const isHeld = await this.lease.isHeld();
-    if (isHeld) await putRoot(records, rootName(FOLDER.roots, root.id, this.lease.id), root);
+    const final = rootName(FOLDER.roots, root.id, this.lease.id);
+    if (isHeld) this.rootSize = await putRoot(records, final, root);
     await this.tidy(() => storage.delete(pending));
     if (isHeld) await this.tidy(() => this.repository.blocks.indexes.mergeIfMany());
     return isHeld;
@@ -120,7 +128,7 @@ export async function writeRoot(
       const root = await write(session);
       signal?.throwIfAborted();
       const isSaved = await session.commit(root);
-      bytesWritten += session.blocks.packs.bytesWritten;
+      bytesWritten += session.bytesWritten;
       if (isSaved) return { root, bytesWritten };
     } catch (error) {
       signal?.throwIfAborted();

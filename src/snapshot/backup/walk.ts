@@ -42,7 +42,7 @@ interface Level {
 export function* walkSource(
   source: Omit<FoundEntry, 'relative'>,
   rules: ExclusionRules,
-): Generator<WalkEvent> {
+): Generator<WalkEvent, void, void> {
   const stack: Level[] = [];
 
   function enter(folder: FoundEntry, exclusions: Exclusions): WalkEvent | undefined {
