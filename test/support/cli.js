@@ -8,6 +8,7 @@ import { temporaryFolder } from './folders.js';
 export const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 export const PASSWORD = 'test password';
 
+const PROGRAM = [process.execPath, CLI];
 const TIME_LIMIT = 120_000;
 
 /** A folder with a home in it, and a repository's place. `env` adds to or unsets variables. */
@@ -25,8 +26,8 @@ export function sandbox(env = {}) {
   };
 
   /** `input` is bytes for standard input, or null to leave it open. The rest goes to `spawn`. */
-  function start(args, { input = '', env: more, ...options } = {}) {
-    const child = spawn(process.execPath, [CLI, ...args], {
+  function start(args, { input = '', env: more, program = PROGRAM, ...options } = {}) {
+    const child = spawn(program[0], [...program.slice(1), ...args], {
       cwd: folder,
       env: { ...variables, ...more },
       timeout: TIME_LIMIT,
