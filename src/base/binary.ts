@@ -5,6 +5,11 @@ import { type CofferError, damaged } from './errors.js';
 const MAX_SAFE = BigInt(Number.MAX_SAFE_INTEGER);
 const MAX_VARINT_BYTES = 10;
 
+/** Written, such a number would spoil the whole record, and nobody would know until a restore. */
+function unwritable(value: number | bigint): RangeError {
+  return new RangeError(`${value} can't be stored as a varint.`);
+}
+
 /** Builds a record in a growing buffer. Varints are unsigned LEB128. */
 export class BinaryWriter {
   private buffer = Buffer.allocUnsafe(256);
@@ -17,6 +22,7 @@ export class BinaryWriter {
   }
 
   varint(value: number): this {
+    if (!Number.isSafeInteger(value) || value < 0) throw unwritable(value);
     this.reserve(MAX_VARINT_BYTES);
     for (; value >= 128; value = Math.floor(value / 128)) {
       this.buffer[this.length++] = (value & 127) | 128;
@@ -26,6 +32,7 @@ export class BinaryWriter {
   }
 
   bigVarint(value: bigint): this {
+    if (value >> 64n) throw unwritable(value);
     for (; value > MAX_SAFE; value >>= 7n) this.byte(Number(value & 127n) | 128);
     return this.varint(Number(value));
   }
@@ -124,7 +131,7 @@ export class BinaryReader {
 
   /** Moves past `length` bytes, and returns where they start. */
   skip(length: number): number {
-    if (length > this.remaining) throw this.malformed('it ends early');
+    if (length < 0 || length > this.remaining) throw this.malformed('it ends early');
     this.position += length;
     return this.position - length;
   }
