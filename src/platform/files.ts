@@ -13,13 +13,22 @@ const AT_SYMLINK_NOFOLLOW = 0x100;
 
 export const NANOSECONDS = 1_000_000_000n;
 
+/** Node gives these as signed, and some network filesystems use all 64 bits of an inode number. */
+function unsigned<Found extends Stats | undefined>(stats: Found): Found {
+  if (stats && stats.ino < 0n) stats.ino = BigInt.asUintN(64, stats.ino);
+  if (stats && stats.rdev < 0n) stats.rdev = BigInt.asUintN(64, stats.rdev);
+  return stats;
+}
+
 export function lstat(path: ByteString): Stats {
-  return atPath(path, (at) => fs.lstatSync(at, { bigint: true }));
+  return atPath(path, (at) => unsigned(fs.lstatSync(at, { bigint: true })));
 }
 
 export function lstatIfPresent(path: ByteString): Stats | undefined {
   try {
-    return atPath(path, (at) => fs.lstatSync(at, { bigint: true, throwIfNoEntry: false }));
+    return atPath(path, (at) =>
+      unsigned(fs.lstatSync(at, { bigint: true, throwIfNoEntry: false })),
+    );
   } catch (error) {
     // The first stages of a long path are opened before lstat is reached.
     if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
@@ -28,7 +37,7 @@ export function lstatIfPresent(path: ByteString): Stats | undefined {
 }
 
 export function fstat(fd: number): Stats {
-  return fs.fstatSync(fd, { bigint: true });
+  return unsigned(fs.fstatSync(fd, { bigint: true }));
 }
 
 /** Tells one file from every other on the machine, while it exists. */

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import * as fs from 'node:fs';
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { test } from 'node:test';
 import { readAttributes, setAttribute } from '#src/platform/attributes.js';
 import * as files from '#src/platform/files.js';
@@ -86,6 +87,16 @@ test("a long path, like a short one, may pass through folders that can't be list
 test('a single name that is too long is refused', () => {
   const path = `${temporaryFolder()}/${'a'.repeat(5000)}`;
   assert.throws(() => files.lstat(path), { code: 'ENAMETOOLONG' });
+});
+
+test('inode and device numbers with the top bit set are positive', (t) => {
+  for (const name of ['lstatSync', 'fstatSync'])
+    t.mock.method(fs, name, () => ({ ino: -2n, rdev: -1n }));
+  syncBuiltinESMExports();
+  const found = [files.lstat('/'), files.lstatIfPresent('/'), files.fstat(0)];
+  t.mock.restoreAll();
+  syncBuiltinESMExports();
+  for (const stats of found) assert.deepEqual(stats, { ino: 2n ** 64n - 2n, rdev: 2n ** 64n - 1n });
 });
 
 test('a final link is never followed', () => {
