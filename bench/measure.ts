@@ -1,0 +1,44 @@
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+
+export type CommandLine = [program: string, ...parameters: string[]];
+
+export interface Measurement {
+  seconds: number;
+  /** The most resident memory, in MB. */
+  megabytes: number;
+}
+
+/** Returns the command's output. Throws unless it succeeds. */
+export function run([program, ...parameters]: CommandLine, env: object = {}, cwd?: string): string {
+  const { status, error, stdout } = spawnSync(program, parameters, {
+    cwd,
+    env: { ...process.env, ...env },
+    encoding: 'utf8',
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  if (status === 0) return stdout;
+  const how = error?.message ?? `exit code ${status}`;
+  throw new Error(`${[program, ...parameters].join(' ')} failed (${how}).\n${stdout ?? ''}`);
+}
+
+/** Times a command with GNU time, which leaves its figures in the file `report`. */
+export function measure(command: CommandLine, env: object, report: string): Measurement {
+  // So that no job pays for what the one before left unwritten.
+  run(['sync']);
+  run(['/usr/bin/time', '--format=%e %M', `--output=${report}`, ...command], env);
+  const [seconds = NaN, kibibytes = NaN] = readFileSync(report, 'utf8').split(' ').map(Number);
+  return { seconds, megabytes: (kibibytes * 1024) / 1e6 };
+}
+
+export function median(values: number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  return ((sorted[Math.floor(middle)] ?? NaN) + (sorted[Math.ceil(middle)] ?? NaN)) / 2;
+}
+
+/** The sizes of all files below a folder, in MB. */
+export function megabytesIn(folder: string): number {
+  const sizes = run(['find', folder, '-type', 'f', '-printf', '%s\n']).split('\n').map(Number);
+  return sizes.reduce((sum, size) => sum + size, 0) / 1e6;
+}
