@@ -1,7 +1,11 @@
 /** Patterns with gitignore's rules, matched against names of any bytes. */
 import ignore, { type Ignore } from 'ignore';
 import { type ByteString, fromBytes, fromText, toText } from '../base/byte-string.js';
-import { decodeText, decodeUnicode, splitLines } from '../base/text-file.js';
+import { invalidArgument } from '../base/errors.js';
+import { decodeText, decodeUnicode } from '../base/text-file.js';
+
+/** Much longer ones are too large for a regular expression. */
+const MAX_PATTERN = 4096;
 
 export interface Pattern {
   /** As `toText` gives it. */
@@ -25,6 +29,11 @@ function asCharacters(bytes: ByteString): string {
 
 function literal(path: string): string {
   return path.replace(/[\\*?[\] !#]/g, '\\$&');
+}
+
+/** Among line feeds a lone carriage return is part of a pattern, as in macOS's `Icon[\r]`. */
+function splitLines(text: string): string[] {
+  return text.split(text.includes('\n') ? /\r?\n/ : '\r');
 }
 
 export function parsePatternFile(bytes: Uint8Array, file: string): Pattern[] {
@@ -53,10 +62,39 @@ export function anchorPatterns(patterns: Pattern[], tops: string[]): Pattern[] {
   });
 }
 
+/** The library remembers every path that it is asked about, so it is renewed after this many. */
+const MAX_REMEMBERED = 16384;
+
+/** Judges paths in bounded memory. Folders end in a slash. */
+class Matcher {
+  private questions = 0;
+
+  constructor(private rules: Ignore) {}
+
+  test(path: string): ReturnType<Ignore['test']> {
+    if (this.questions++ % MAX_REMEMBERED === 0) {
+      this.rules = emptyRules().add(this.rules);
+      // From the top down, or the library would recurse once for each folder.
+      for (let end = 0; (end = path.indexOf('/', end) + 1) > 0;) {
+        this.rules.test(path.slice(0, end));
+      }
+    }
+    return this.rules.test(path);
+  }
+
+  sparing(folder: string): Matcher {
+    return new Matcher(
+      emptyRules()
+        .add(this.rules)
+        .add(`!/${literal(folder)}`),
+    );
+  }
+}
+
 /** A list of patterns, as it applies to the entries of one folder. The last match decides. */
 export class PatternList {
   private constructor(
-    private readonly rules: Ignore,
+    private readonly matcher: Matcher,
     /** The folder's path from where the patterns are anchored, with a final slash. */
     private readonly prefix: string,
   ) {}
@@ -64,24 +102,30 @@ export class PatternList {
   static of(patterns: Pattern[]): PatternList {
     const rules = emptyRules();
     for (const { text, origin } of patterns) {
-      rules.add({ pattern: asCharacters(fromText(text)), mark: `${origin}: ${text}` });
+      const pattern = asCharacters(fromText(text));
+      if (pattern.length > MAX_PATTERN) {
+        throw invalidArgument(`${origin}: a pattern is longer than ${MAX_PATTERN} bytes.`);
+      }
+      // Only a file has comments.
+      rules.add({ pattern: pattern.replace(/^#/, '\\#'), mark: `${origin}: ${text}` });
     }
-    return new PatternList(rules, '');
+    return new PatternList(new Matcher(rules), '');
   }
 
   judge(name: ByteString, isFolder: boolean): Verdict | undefined {
     const path = this.prefix + asCharacters(name) + (isFolder ? '/' : '');
-    const { ignored, unignored, rule } = this.rules.test(path);
+    const { ignored, unignored, rule } = this.matcher.test(path);
     return ignored || unignored ? { matches: ignored, rule: rule?.mark ?? '' } : undefined;
   }
 
   /** The list for a subfolder's entries, which are judged by themselves whatever it matched. */
   enter(name: ByteString): PatternList {
     const prefix = `${this.prefix}${asCharacters(name)}/`;
-    // A copy for each folder, because the library remembers every path that it is asked about.
-    const rules = emptyRules().add(this.rules);
-    if (this.rules.ignores(prefix)) rules.add(`!/${literal(prefix)}`);
-    return new PatternList(rules, prefix);
+    const { matcher } = this;
+    return new PatternList(
+      matcher.test(prefix).ignored ? matcher.sparing(prefix) : matcher,
+      prefix,
+    );
   }
 }
 

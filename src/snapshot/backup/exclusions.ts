@@ -1,6 +1,6 @@
 import { type ByteString, joinPath, toText } from '../../base/byte-string.js';
 import { MiB } from '../../base/bytes.js';
-import { isSystemError, reasonOf } from '../../base/errors.js';
+import { hasCode, isSystemError, reasonOf } from '../../base/errors.js';
 import {
   closing,
   fstat,
@@ -89,8 +89,9 @@ export class Exclusions {
         return [PatternList.of(parsePatternFile(bytes, toText(path)))];
       this.rules.warn(path, "its rules don't apply: it is larger than 16 MiB");
     } catch (error) {
-      if (!isSystemError(error)) throw error;
-      this.rules.warn(path, `its rules don't apply: ${reasonOf(error)}`);
+      if (!isSystemError(error) && !hasCode(error, 'INVALID_ARGUMENT')) throw error;
+      const reason = hasCode(error, 'ELOOP') ? 'it is a symbolic link' : reasonOf(error);
+      this.rules.warn(path, `its rules don't apply: ${reason}`);
     }
     return [];
   }
