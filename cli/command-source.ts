@@ -1,5 +1,7 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import type { Readable } from 'node:stream';
+import { getSystemErrorMap } from 'node:util';
 import { awaitedLater } from '../src/base/concurrency.js';
 import { CofferError, hasCode, reasonOf } from '../src/base/errors.js';
 
@@ -17,9 +19,7 @@ export async function withCommandOutput<T>(
   let stop = (): Promise<unknown> => Promise.resolve();
 
   async function* output(): AsyncGenerator<Uint8Array> {
-    // The command has no business with the repository.
-    const env = { ...process.env, COFFER_PASSWORD: undefined };
-    const child = spawn(program, parameters, { env, stdio: ['inherit', 'pipe', 'inherit'] });
+    const child = start(program, parameters);
     const exit = awaitedLater(once(child, 'exit') as Promise<[number | null, string | null]>);
     stop = async () => {
       child.kill();
@@ -30,8 +30,7 @@ export async function withCommandOutput<T>(
     };
     yield* child.stdout as AsyncIterable<Uint8Array>;
     const [status, signal] = await exit.catch((cause: unknown) => {
-      const reason = hasCode(cause, 'ENOENT') ? 'there is no such program' : reasonOf(cause);
-      throw new CofferError('FAILED', `Can't run ${program}: ${reason}. No snapshot was made.`);
+      throw cantRun(program, cause);
     });
     if (status === 0) return;
     const how = signal ? `was ended by ${signal}` : `exited with code ${status}`;
@@ -43,4 +42,20 @@ export async function withCommandOutput<T>(
   } finally {
     await stop();
   }
+}
+
+function start(program: string, parameters: string[]): ChildProcessByStdio<null, Readable, null> {
+  // The command has no business with the repository.
+  const env = { ...process.env, COFFER_PASSWORD: undefined };
+  try {
+    return spawn(program, parameters, { env, stdio: ['inherit', 'pipe', 'inherit'] });
+  } catch (cause) {
+    throw cantRun(program, cause);
+  }
+}
+
+function cantRun(program: string, cause: unknown): CofferError {
+  const [, text] = getSystemErrorMap().get((cause as { errno?: number }).errno ?? 0) ?? [];
+  const reason = hasCode(cause, 'ENOENT') ? 'there is no such program' : (text ?? reasonOf(cause));
+  return new CofferError('FAILED', `Can't run ${program}: ${reason}. No snapshot was made.`);
 }

@@ -1,4 +1,5 @@
-import { fstatSync } from 'node:fs';
+import { createReadStream, fstatSync } from 'node:fs';
+import { MiB } from '../../src/base/bytes.js';
 import { CofferError, hasCode, invalidArgument } from '../../src/base/errors.js';
 import { createRepository } from '../../src/repository/create.js';
 import type { Repository } from '../../src/repository/repository.js';
@@ -35,9 +36,12 @@ export async function runSnapshot(
   const repository = await openOrCreate(context, given.dryRun ?? false);
   const { stdin, command } = given;
   if (stdin !== undefined) {
-    const saving = (): Promise<BackupResult> =>
-      backUpStream(repository, stdin, process.stdin, options);
-    return summarize(context, saving).finally(() => process.stdin.destroy());
+    // Node would quietly read a block device as an empty stream.
+    const input = fstatSync(0).isBlockDevice()
+      ? createReadStream('', { fd: 0, highWaterMark: MiB })
+      : process.stdin;
+    const saving = (): Promise<BackupResult> => backUpStream(repository, stdin, input, options);
+    return summarize(context, saving).finally(() => input.destroy());
   }
   if (command !== undefined) {
     return summarize(context, () =>
@@ -67,7 +71,7 @@ function checkUsage({ stdin, command, as }: SnapshotCommandOptions, paths: strin
     // Node would quietly read a folder as an empty stream.
     if (fstatSync(0).isDirectory())
       throw new CofferError('FAILED', 'Standard input is a folder. Name it as a path.');
-  } else if (paths.length === 0) {
+  } else if (paths.length === 0 || (command !== undefined && paths[0] === '')) {
     const example = command === undefined ? 'coffer snapshot ~/work' : '--command NAME -- CMD...';
     throw invalidArgument(`Name what to back up, as in: ${example}`);
   }

@@ -4,7 +4,7 @@ import { awaitedLater, Pacer } from '../../base/concurrency.js';
 import type { Repository } from '../../repository/repository.js';
 import { writeRoot } from '../../repository/write-session.js';
 import { ProgressMeter } from '../report.js';
-import { snapshotFromRoot, snapshotToRoot, type Totals } from '../snapshot.js';
+import { shortId, snapshotFromRoot, snapshotToRoot, type Totals } from '../snapshot.js';
 import { planBackup } from './dry-run.js';
 import { type BackupResult, outlineSnapshot, type SnapshotOptions } from './outline.js';
 import { type ChangeRules, PreviousSnapshot } from './previous.js';
@@ -32,7 +32,17 @@ export async function backUp(
     excludes,
     options,
   );
-  if (options.dryRun) return planBackup(repository, source, previous, options);
+  const warnIfEmptied = (totals: Totals): void => {
+    if (!previous || isEmpty(previous.totals) || !isEmpty(totals)) return;
+    const message = `it is now empty, but wasn't in snapshot ${shortId(previous.id)}.`;
+    const advice = totals.excluded > 0 ? 'Is too much excluded?' : 'Is its disk mounted?';
+    new Tally(options).warn(fromText(source.recorded), `${message} ${advice}`);
+  };
+  if (options.dryRun) {
+    const plan = await planBackup(repository, source, previous, options);
+    warnIfEmptied(plan.totals);
+    return plan;
+  }
 
   let tally = new Tally(options);
   const { root, bytesWritten } = await writeRoot(repository, options, async (session) => {
@@ -40,7 +50,9 @@ export async function backUp(
     const { view } = session.catalog;
     const meter = new ProgressMeter('saving', options.onProgress, previous?.totals.bytes);
     const known = await PreviousSnapshot.open(repository.blocks, view, previous, options);
-    const trustsAttributes = (previous?.hasAttributes ?? false) && fields.hasAttributes;
+    // Only root sees every attribute.
+    const trustsAttributes =
+      previous?.user === fields.user && previous.hasAttributes && fields.hasAttributes;
     const saver = new TreeSaver(session.sink, known, meter, tally, {
       ...options,
       trustsAttributes,
@@ -49,18 +61,21 @@ export async function backUp(
     const measuring = new AbortController();
     if (options.onProgress && !previous)
       void awaitedLater(measure(source, meter, measuring.signal));
-    const walk = source.walk((where, message) => tally.warn(where, message));
+    const walk = source.walk(
+      (where, message) => tally.warn(where, message),
+      (where) => tally.countVanished(where),
+    );
     const tree = await saver.save(walk).finally(() => measuring.abort());
-    if (tree.size === 0) throw cantBackUp(path, 'it vanished');
+    if (tree.size === 0 || (tally.vanished > 0 && !source.isStillThere())) {
+      throw cantBackUp(path, 'it vanished during the backup');
+    }
+    tally.warnOfVanished();
     meter.report();
     return snapshotToRoot({ ...fields, id: session.newRootId(), tree, totals: saver.trees.totals });
   });
 
   const snapshot = snapshotFromRoot(root);
-  if (previous && !isEmpty(previous.totals) && isEmpty(snapshot.totals)) {
-    const message = `it is now empty, but had ${previous.totals.files} files. Is its disk mounted?`;
-    tally.warn(fromText(source.recorded), message);
-  }
+  warnIfEmptied(snapshot.totals);
   const { files, bytesRead } = tally;
   const { totals } = snapshot;
   return { snapshot, source: source.recorded, totals, files, bytesRead, bytesAdded: bytesWritten };

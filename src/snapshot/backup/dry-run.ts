@@ -1,10 +1,12 @@
 import { Pacer } from '../../base/concurrency.js';
 import type { Repository } from '../../repository/repository.js';
 import { noTotals, type Snapshot } from '../snapshot.js';
+import { HardLinks } from './hard-links.js';
 import type { BackupResult, SnapshotOptions } from './outline.js';
 import { type ChangeRules, PreviousSnapshot } from './previous.js';
 import type { Source } from './source.js';
 import { Tally } from './tally.js';
+import type { FoundEntry } from './walk.js';
 
 /** Says what a backup would read and leave out, from names and times alone. */
 export async function planBackup(
@@ -18,6 +20,12 @@ export async function planBackup(
   const tally = new Tally(options);
   const totals = noTotals();
   const pacer = new Pacer(options.signal);
+  const linked = new HardLinks<true>();
+  const toRead = ({ stats }: FoundEntry): number => {
+    if (linked.take(stats)) return 0;
+    linked.remember(stats, true);
+    return Number(stats.size);
+  };
   for (const event of source.walk((path, message) => tally.warn(path, message))) {
     if (pacer.due()) await pacer.pause();
     if (event.kind === 'leave') {
@@ -35,8 +43,11 @@ export async function planBackup(
       const old = previous.find(event.name);
       totals.files++;
       totals.bytes += size;
-      if (old && (await previous.isCurrent(old, event.stats))) tally.count(event, 'unchanged');
-      else tally.count(event, old?.type === 'file' ? 'changed' : 'new', size);
+      const staysEmpty = event.stats.isFile() && size === 0 && old?.content.size === 0;
+      if (old?.type !== 'file') tally.count(event, 'new', toRead(event));
+      else if (staysEmpty || (await previous.isCurrent(old, event.stats))) {
+        tally.count(event, 'unchanged');
+      } else tally.count(event, 'changed', toRead(event));
     } else {
       totals.others++;
     }

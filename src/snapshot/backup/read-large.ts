@@ -4,11 +4,10 @@ import { promisify } from 'node:util';
 import type { ByteString } from '../../base/byte-string.js';
 import type { ContentSink } from '../../object/content-sink.js';
 import { ContentWriter } from '../../object/content-writer.js';
-import { readAttributes } from '../../platform/attributes.js';
 import { fstat, openForReading } from '../../platform/files.js';
 import { dataExtents } from '../../platform/holes.js';
 import { differ, factsOf, isSettled } from './facts.js';
-import { type FileOutcome, outcomeOf } from './read-small.js';
+import { attributesOf, type FileOutcome, outcomeOf } from './read-small.js';
 
 const read = promisify(fs.read);
 
@@ -17,6 +16,13 @@ export interface StreamOptions {
   readsDevices: boolean;
   /** Told of each step, holes included. May throw to stop. */
   onBytes: (count: number) => void;
+}
+
+/** Carries an error past the place where system errors are taken to be about the file. */
+class StoringFailed extends Error {}
+
+function storingFailed(cause: unknown): never {
+  throw new StoringFailed('Storing failed.', { cause });
 }
 
 export async function readLargeFile(
@@ -30,6 +36,7 @@ export async function readLargeFile(
     fd = openForReading(path);
     return await readOpenFile(writer, fd, options);
   } catch (error) {
+    if (error instanceof StoringFailed) throw error.cause;
     return outcomeOf(error);
   } finally {
     writer.abandon();
@@ -47,6 +54,7 @@ async function readOpenFile(
   const isDevice = readsDevices && before.isBlockDevice();
   if (!before.isFile() && !isDevice) return { status: 'replaced' };
   const size = Number(before.size);
+  if (!Number.isSafeInteger(size)) return { status: 'failed', reason: 'it is 8 PiB or larger' };
 
   const skipTo = (position: number): void => {
     const length = Math.max(position - writer.size, 0);
@@ -56,10 +64,7 @@ async function readOpenFile(
   /** False if the file ends first. */
   const copyTo = async (end: number): Promise<boolean> => {
     while (writer.size < end) {
-      const count = await writer.fill(async (room) => {
-        const length = Math.min(room.length, end - writer.size);
-        return (await read(fd, room, 0, length, writer.size)).bytesRead;
-      });
+      const count = await copySome(writer, fd, end);
       if (count === 0) return false;
       onBytes(count);
     }
@@ -77,15 +82,33 @@ async function readOpenFile(
   // A file that shrank has no hole where its data was.
   if (isWhole) skipTo(Math.min(size, Number(after.size)));
 
-  const hasChanged = !isDevice && differ(before, after);
+  const hasChanged = !isDevice && (writer.size < size || differ(before, after));
+  const { attributes, attributeFailure } = isDevice ? { attributes: [] } : attributesOf(fd);
+  const hasTrueSize = size > 0 && writer.size === size;
   const facts = factsOf(before);
   if (isDevice) facts.mode = (facts.mode & 0o7777n) | BigInt(fs.constants.S_IFREG);
   return {
     status: 'read',
     facts,
-    attributes: isDevice ? [] : readAttributes(fd),
-    isSettled: !isDevice && !hasChanged && writer.size === size && isSettled(before, readAt),
+    attributes,
+    attributeFailure,
+    isSettled: !hasChanged && !attributeFailure && hasTrueSize && isSettled(before, readAt),
     hasChanged,
-    content: await writer.finish(),
+    content: await writer.finish().catch(storingFailed),
   };
+}
+
+async function copySome(writer: ContentWriter, fd: number, end: number): Promise<number> {
+  let wasRead = false;
+  try {
+    return await writer.fill(async (room) => {
+      const length = Math.min(room.length, end - writer.size);
+      const { bytesRead } = await read(fd, room, 0, length, writer.size);
+      wasRead = true;
+      return bytesRead;
+    });
+  } catch (error) {
+    if (wasRead) storingFailed(error);
+    throw error;
+  }
 }

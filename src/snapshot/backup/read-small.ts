@@ -17,11 +17,16 @@ import { VANISHED } from './walk.js';
 
 export const SMALL_FILE = 4 * MiB;
 
+/** A task holds all that it reads, and its files may have grown since they were counted. */
+const MAX_TASK = 4 * SMALL_FILE;
+
 export interface FileRead {
   status: 'read';
   facts: Facts;
   content: Content;
   attributes: Attribute[];
+  /** Why `attributes` is empty, if they couldn't be read. */
+  attributeFailure?: string;
   /** It was written to while it was read. */
   hasChanged: boolean;
   /** Its times will show any later change. */
@@ -40,10 +45,14 @@ export const readSmallFiles: EncodingTask<ByteString[], { outcomes: FileOutcome[
   module: import.meta.url,
   name: 'readSmallFiles',
   run(encoder, paths, control) {
-    const outcomes = paths.map((path) => {
+    let bytes = 0;
+    const outcomes = paths.map((path): FileOutcome => {
       control.throwIfClosed();
+      if (bytes > MAX_TASK) return { status: 'needs-streaming' };
       try {
-        return closing(openForReading(path), (fd) => readSmallFile(encoder, fd));
+        const outcome = closing(openForReading(path), (fd) => readSmallFile(encoder, fd));
+        if (outcome.status === 'read') bytes += outcome.content.size;
+        return outcome;
       } catch (error) {
         return outcomeOf(error);
       }
@@ -61,17 +70,29 @@ function readSmallFile(encoder: ContentEncoder, fd: number): FileOutcome {
   if (size > SMALL_FILE || hasHoles(fd, size)) return { status: 'needs-streaming' };
   const bytes = readFully(fd, buffer(), 0);
   if (bytes.length > SMALL_FILE) return { status: 'needs-streaming' };
-  const attributes = readAttributes(fd);
+  const { attributes, attributeFailure } = attributesOf(fd);
   const hasChanged = differ(before, fstat(fd));
+  // Files in /proc and /sys have sizes and times that say nothing, even while they are empty.
+  const hasTrueSize = size > 0 && bytes.length === size;
   return {
     status: 'read',
     facts: factsOf(before),
     content: encoder.encode(bytes, 'data'),
     attributes,
+    attributeFailure,
     hasChanged,
-    // Files in /proc and /sys have sizes and times that say nothing.
-    isSettled: !hasChanged && bytes.length === size && isSettled(before, readAt),
+    isSettled: !hasChanged && !attributeFailure && hasTrueSize && isSettled(before, readAt),
   };
+}
+
+/** A file's content is worth saving even without them. */
+export function attributesOf(fd: number): Pick<FileRead, 'attributes' | 'attributeFailure'> {
+  try {
+    return { attributes: readAttributes(fd) };
+  } catch (error) {
+    if (!isSystemError(error)) throw error;
+    return { attributes: [], attributeFailure: reasonOf(error) };
+  }
 }
 
 /** Rethrows whatever isn't about the file. */

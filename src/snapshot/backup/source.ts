@@ -1,7 +1,7 @@
 /** Turns a path that a user named into something to walk. */
 import { type ByteString, fromText, splitPath, toText } from '../../base/byte-string.js';
-import { invalidArgument, isSystemError, reasonOf } from '../../base/errors.js';
-import { lstat } from '../../platform/files.js';
+import { checkInteger, invalidArgument, isSystemError, reasonOf } from '../../base/errors.js';
+import { identityOf, lstat, lstatIfPresent } from '../../platform/files.js';
 import { absolutePath, realPath } from '../../platform/paths.js';
 import type { Repository } from '../../repository/repository.js';
 import { ownFolderAround, ownFolders } from '../own-folders.js';
@@ -26,12 +26,15 @@ export interface Source {
   /** The absolute path to record. */
   recorded: string;
   patterns: Pattern[];
-  walk(warn: ExclusionRules['warn']): Generator<WalkEvent>;
+  walk(warn: ExclusionRules['warn'], onVanished?: (path: ByteString) => void): Generator<WalkEvent>;
+  /** False once it has been moved, deleted or unmounted. */
+  isStillThere(): boolean;
 }
 
 export function openSource(repository: Repository, path: string, options: SourceOptions): Source {
   if (path === '' || options.as === '')
     throw invalidArgument('A path is empty. Name what to back up.');
+  checkInteger(options.excludeLargerThan ?? 0, 'The size to exclude', 0, Number.MAX_VALUE);
   try {
     return resolveSource(repository, fromText(path), options);
   } catch (error) {
@@ -43,6 +46,10 @@ function resolveSource(repository: Repository, path: ByteString, options: Source
   // A link that is named is followed: its user means what it leads to.
   const real = realPath(path);
   const stats = lstat(real);
+  if (stats.isFIFO() || stats.isSocket() || stats.isCharacterDevice()) {
+    const advice = 'To save what can be read from it, send that to: coffer snapshot --stdin NAME';
+    throw invalidArgument(`${toText(path)} is no file, folder or block device. ${advice}`);
+  }
   const own = ownFolders(repository);
   const around = ownFolderAround(own, real);
   if (around)
@@ -65,6 +72,11 @@ function resolveSource(repository: Repository, path: ByteString, options: Source
   return {
     recorded: toText(recorded),
     patterns,
-    walk: (warn) => walkSource({ name, path: real, stats }, { ...rules, warn }),
+    walk: (warn, onVanished) =>
+      walkSource({ name, path: real, stats }, { ...rules, warn }, onVanished),
+    isStillThere() {
+      const now = lstatIfPresent(real);
+      return now !== undefined && identityOf(now) === identityOf(stats);
+    },
   };
 }

@@ -23,6 +23,8 @@ export interface TallyOptions extends Pick<JobOptions, 'onNotice'> {
 export class Tally {
   readonly files: Record<FileChange, number> = { new: 0, changed: 0, unchanged: 0 };
   bytesRead = 0;
+  vanished = 0;
+  private firstVanished: ByteString | undefined;
 
   constructor(private readonly options: TallyOptions) {}
 
@@ -41,6 +43,18 @@ export class Tally {
     }
     const message = `couldn't be read: ${reason}`;
     this.options.onNotice?.({ path: toText(path), message, severity: 'failed' });
+  }
+
+  countVanished(path: ByteString): void {
+    this.vanished++;
+    this.firstVanished ??= path;
+  }
+
+  /** One warning for all: busy folders lose files all the time, but a moved one is missed whole. */
+  warnOfVanished(): void {
+    if (this.firstVanished === undefined) return;
+    const others = this.vanished > 1 ? `, as were ${this.vanished - 1} more` : '';
+    this.warn(this.firstVanished, `skipped: it was deleted or moved during the backup${others}`);
   }
 
   warn(path: ByteString, message: string): void {

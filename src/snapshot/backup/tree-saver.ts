@@ -3,12 +3,13 @@ import { hasCode, isSystemError, reasonOf } from '../../base/errors.js';
 import type { ContentSink } from '../../object/content-sink.js';
 import { type Content, NO_CONTENT, sameContent } from '../../object/content.js';
 import { type Attribute, readAttributes } from '../../platform/attributes.js';
-import { identityOf, readLink } from '../../platform/files.js';
+import { readLink } from '../../platform/files.js';
 import type { Entry } from '../entry.js';
 import type { ProgressMeter } from '../report.js';
 import { TreeBuilder } from '../tree-builder.js';
 import { EntryMaker, markOf } from './facts.js';
 import { FileReader, type Reading } from './file-reader.js';
+import { HardLinks } from './hard-links.js';
 import type { PreviousSnapshot } from './previous.js';
 import type { FileOutcome } from './read-small.js';
 import type { Tally } from './tally.js';
@@ -16,6 +17,7 @@ import {
   type Found,
   type FoundEntry,
   type LeftOut,
+  REPLACED,
   unreadable,
   VANISHED,
   type WalkEvent,
@@ -44,8 +46,7 @@ export class TreeSaver {
   private steps: Step[] = [];
   private nextStep = 0;
   private readonly folders: Entry[] = [];
-  /** Files with more names to come, so that each is read once. */
-  private readonly linked = new Map<string, { reading: Reading; namesLeft: bigint }>();
+  private readonly linked = new HardLinks<Reading>();
 
   constructor(
     sink: ContentSink,
@@ -113,9 +114,8 @@ export class TreeSaver {
       if (target === '') return this.omit(found, { omission: 'unreadable', reason: 'empty link' });
       if (target) content = { size: target.length, depth: 0, root: target };
     } catch (error) {
-      // EINVAL: it is no longer a link.
-      if (!hasCode(error, ...VANISHED, 'EINVAL')) this.omit(found, unreadable(error));
-      return;
+      if (hasCode(error, ...VANISHED)) return this.tally.countVanished(found.path);
+      return this.omit(found, hasCode(error, 'EINVAL') ? REPLACED : unreadable(error));
     }
     this.addInTurn(this.maker.make(found.name, found.stats, content, this.attributesOf(found)));
   }
@@ -142,45 +142,37 @@ export class TreeSaver {
   }
 
   private async read(found: FoundEntry, old: Entry | undefined): Promise<void> {
-    const shared = found.stats.nlink > 1n ? await this.sharedReading(found) : undefined;
+    const shared = this.linked.take(found.stats);
     const after = shared ?? (await this.reader.request(found));
+    if (shared) this.meter.add(Number(found.stats.size));
+    else this.linked.remember(found.stats, after);
     const run = async (): Promise<void> => {
-      let outcome = after.outcome as FileOutcome;
+      const outcome = after.outcome as FileOutcome;
       const isThisFile = outcome.status === 'read' && outcome.facts.ino === found.stats.ino;
-      if (after.path !== found.path && !isThisFile) {
-        // What happened to its other name says nothing about this one.
-        outcome = await this.reader.outcomeOf(await this.reader.request(found));
-      }
-      this.addFile(found, outcome, old);
+      if (!shared || isThisFile) return this.addFile(found, outcome, old, shared !== undefined);
+      // What happened to its other name says nothing about this one.
+      const own = await this.reader.outcomeOf(await this.reader.request(found));
+      this.addFile(found, own, old, false);
     };
     this.steps.push({ after, run });
   }
 
-  private async sharedReading(found: FoundEntry): Promise<Reading> {
-    const key = `${identityOf(found.stats)}:${found.stats.ctimeNs}`;
-    const known = this.linked.get(key);
-    if (!known) {
-      const reading = await this.reader.request(found);
-      this.linked.set(key, { reading, namesLeft: found.stats.nlink - 1n });
-      return reading;
+  private addFile(
+    found: FoundEntry,
+    outcome: FileOutcome,
+    old: Entry | undefined,
+    wasReadBefore: boolean,
+  ): void {
+    if (outcome.status === 'vanished') return this.tally.countVanished(found.path);
+    if (outcome.status !== 'read') {
+      const { reason } = outcome.status === 'failed' ? outcome : REPLACED;
+      this.tally.leaveOut(found, { omission: 'unreadable', reason });
+      return this.trees.add(markOf(found.name, 'unreadable'));
     }
-    if (--known.namesLeft === 0n) this.linked.delete(key);
-    this.meter.add(Number(found.stats.size));
-    return known.reading;
-  }
-
-  private addFile(found: FoundEntry, outcome: FileOutcome, old: Entry | undefined): void {
-    if (outcome.status === 'failed') {
-      this.tally.leaveOut(found, { omission: 'unreadable', reason: outcome.reason });
-      this.trees.add(markOf(found.name, 'unreadable'));
-    }
-    if (outcome.status === 'replaced') {
-      this.tally.warn(found.path, 'skipped: it became another kind of file during the backup');
-    }
-    if (outcome.status !== 'read') return;
     const { facts, content, attributes } = outcome;
     const entry = this.maker.make(found.name, facts, content, attributes);
     if (outcome.isSettled) entry.stamp = { ctime: facts.ctimeNs, inode: facts.ino };
+    if (outcome.attributeFailure) this.warnOfAttributes(found, outcome.attributeFailure);
     if (outcome.hasChanged) {
       this.tally.warn(
         found.path,
@@ -189,21 +181,23 @@ export class TreeSaver {
     }
     const oldContent = old?.type === 'file' ? old.content : undefined;
     const change = oldContent && (sameContent(oldContent, content) ? 'unchanged' : 'changed');
-    this.tally.count(found, change ?? 'new', content.size);
+    this.tally.count(found, change ?? 'new', wasReadBefore ? 0 : content.size);
     this.meter.add(0, 1);
     this.trees.add(entry);
   }
 
-  private attributesOf({ path }: Found): Attribute[] {
+  private attributesOf(found: Found): Attribute[] {
     try {
-      return readAttributes(path);
+      return readAttributes(found.path);
     } catch (error) {
       if (!isSystemError(error)) throw error;
-      if (!hasCode(error, ...VANISHED)) {
-        this.tally.warn(path, `saved without its extended attributes: ${reasonOf(error)}`);
-      }
+      if (!hasCode(error, ...VANISHED)) this.warnOfAttributes(found, reasonOf(error));
       return [];
     }
+  }
+
+  private warnOfAttributes({ path }: Found, reason: string): void {
+    this.tally.warn(path, `saved without its extended attributes: ${reason}`);
   }
 
   private addInTurn(entry: Entry): void {

@@ -32,6 +32,11 @@ export type WalkEvent =
 /** What a file that was there a moment ago fails with. */
 export const VANISHED = ['ENOENT', 'ENOTDIR'];
 
+export const REPLACED: LeftOut = {
+  omission: 'unreadable',
+  reason: 'it became another kind of file during the backup',
+};
+
 interface Level {
   folder: Found;
   names: Iterator<ByteString, undefined>;
@@ -42,6 +47,7 @@ interface Level {
 export function* walkSource(
   source: Omit<FoundEntry, 'relative'>,
   rules: ExclusionRules,
+  onVanished?: (path: ByteString) => void,
 ): Generator<WalkEvent, void, void> {
   const stack: Level[] = [];
 
@@ -50,9 +56,10 @@ export function* walkSource(
     const rule = exclusions.ruleForContents(folder.stats);
     let unlisted: LeftOut | undefined = rule ? { omission: 'excluded', reason: rule } : undefined;
     try {
-      if (!unlisted) names = listFolder(folder.path);
+      if (!unlisted) names = listOnce(folder.path);
     } catch (error) {
-      if (hasCode(error, ...VANISHED)) return undefined;
+      if (hasCode(error, 'ENOTDIR')) return { kind: 'omit', ...folder, ...REPLACED };
+      if (hasCode(error, ...VANISHED)) return void onVanished?.(folder.path);
       unlisted = unreadable(error);
     }
     stack.push({
@@ -71,7 +78,7 @@ export function* walkSource(
     try {
       stats = lstat(path);
     } catch (error) {
-      if (hasCode(error, ...VANISHED)) return undefined;
+      if (hasCode(error, ...VANISHED)) return void onVanished?.(path);
       failure = unreadable(error);
     }
     const rule = exclusions.ruleFor(name, stats);
@@ -91,6 +98,11 @@ export function* walkSource(
     const event = name === undefined ? { kind: 'leave' as const } : examine(level, name);
     if (event) yield event;
   }
+}
+
+/** A folder that changes while it is listed can give a name twice. */
+function listOnce(folder: ByteString): ByteString[] {
+  return listFolder(folder).filter((name, place, names) => name !== names[place + 1]);
 }
 
 export function unreadable(error: unknown): LeftOut {
