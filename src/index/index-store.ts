@@ -1,17 +1,20 @@
 import { sharedBytes } from '../base/bytes.js';
 import { mapConcurrently } from '../base/concurrency.js';
 import { type Environment, randomHex } from '../base/environment.js';
-import { hasCode, reasonOf } from '../base/errors.js';
+import { damaged, hasCode, reasonOf } from '../base/errors.js';
 import type { Suite } from '../crypto/suite.js';
 import type { BlobInfo, Storage } from '../storage/storage.js';
 import { FULL_INDEX, IndexBuilder } from './builder.js';
-import { IndexTable } from './table.js';
+import { FIELDS_LENGTH, IndexTable } from './table.js';
 
 export const INDEXES = 'index/';
 
 /** Each lookup searches every index, so writers merge the small ones once there are this many. */
 const MANY_SMALL_INDEXES = 12;
 const RELISTINGS = 3;
+
+/** An index that is nearly full may take in one more that is, or one pack. This leaves room. */
+const MAX_ENTRIES = 3 * FULL_INDEX.entries;
 
 export interface LoadedIndexes {
   tables: Map<string, IndexTable>;
@@ -31,13 +34,13 @@ export class IndexStore {
 
   async load(): Promise<LoadedIndexes> {
     for (let attempt = 1; ; attempt++) {
-      const names = (await this.storage.list(INDEXES)).map(({ name }) => name).sort();
-      const damaged = new Map<string, string>();
-      const found = await mapConcurrently(names, 4, async (name) => {
+      const blobs = (await this.storage.list(INDEXES)).sort((a, b) => (a.name < b.name ? -1 : 1));
+      const unreadable = new Map<string, string>();
+      const found = await mapConcurrently(blobs, 4, async ({ name, size }) => {
         try {
-          return [[name, this.known.get(name) ?? (await this.read(name))] as const];
+          return [[name, this.known.get(name) ?? (await this.read(name, size))] as const];
         } catch (error) {
-          if (hasCode(error, 'DAMAGED')) damaged.set(name, reasonOf(error));
+          if (hasCode(error, 'DAMAGED')) unreadable.set(name, reasonOf(error));
           else if (!hasCode(error, 'BLOB_NOT_FOUND')) throw error;
           return [];
         }
@@ -45,8 +48,8 @@ export class IndexStore {
       const tables = new Map(found.flat());
       this.known = new Map(tables);
       // An index that vanished was merged into one that the listing may have missed.
-      const isComplete = tables.size + damaged.size === names.length;
-      if (isComplete || attempt === RELISTINGS) return { tables, damaged };
+      const isComplete = tables.size + unreadable.size === blobs.length;
+      if (isComplete || attempt === RELISTINGS) return { tables, damaged: unreadable };
     }
   }
 
@@ -54,7 +57,10 @@ export class IndexStore {
     this.known = new Map();
   }
 
-  private async read(name: string): Promise<IndexTable> {
+  private async read(name: string, size: number): Promise<IndexTable> {
+    if (size > MAX_ENTRIES * (this.suite.idLength + FIELDS_LENGTH)) {
+      throw damaged(`${name} is larger than any index can be.`);
+    }
     const sealed = await this.storage.get(name);
     const bytes = this.suite.sealer.context(name).open(sealed, name, sharedBytes);
     return new IndexTable(bytes, this.suite.idLength, name).validate(name);
@@ -86,7 +92,9 @@ export class IndexStore {
       written++;
     };
     for (const table of tables.values()) {
-      if (table.packs.length >= FULL_INDEX.packs) await saveBuilt();
+      // A full one takes in no others, or it would grow with every merge.
+      const isFull = table.count >= FULL_INDEX.entries || table.packs.length >= FULL_INDEX.packs;
+      if (isFull) await saveBuilt();
       builder.addTable(table, keepOnce);
       if (builder.isFull) await saveBuilt();
     }
