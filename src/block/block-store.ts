@@ -81,11 +81,13 @@ export class BlockStore implements BlockSource, CatalogSource {
         try {
           return await this.readCopy(location);
         } catch (error) {
-          if (!hasCode(error, 'DAMAGED', 'BLOB_NOT_FOUND')) throw error;
+          if (!hasCode(error, 'DAMAGED', 'BLOB_NOT_FOUND', 'STORAGE_FAILED')) throw error;
           if (hasCode(error, 'DAMAGED')) this.codec.counters.add('blocksInvalid', 1);
           failures.push(error);
         }
       }
+      // A copy that couldn't be fetched may be sound, so the block isn't known to be lost.
+      for (const error of failures) if (hasCode(error, 'STORAGE_FAILED')) throw error;
       // A collection may have moved the block since the packs were listed.
       const hasVanished = failures.some((error) => hasCode(error, 'BLOB_NOT_FOUND'));
       if ((catalog === this.settled && !hasVanished) || refreshes === MAX_REFRESHES) {

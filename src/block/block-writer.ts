@@ -1,4 +1,4 @@
-import { CofferError } from '../base/errors.js';
+import { CofferError, hasCode } from '../base/errors.js';
 import type { BlockId, PackKind } from '../index/location.js';
 import type { IndexTable } from '../index/table.js';
 import type { BlockSource, BlockStore } from './block-store.js';
@@ -45,13 +45,21 @@ export class BlockWriter implements BlockSource {
   }
 
   async get(id: BlockId): Promise<Uint8Array> {
-    if (this.encoder.claims.has(id) && !(await this.store.view()).has(id)) await this.flush();
+    if (!this.encoder.claims.has(id)) return this.store.get(id);
+    try {
+      if ((await this.store.view()).has(id)) return await this.store.get(id);
+    } catch (error) {
+      // The stored copy may be the very one that this writer is replacing.
+      if (!hasCode(error, 'DAMAGED')) throw error;
+    }
+    await this.flush();
     return this.store.get(id);
   }
 
   /** Packs the frames that the calling thread's encoder has completed. */
-  drain(): Promise<void> {
-    return this.packs.add(this.encoder.takeFrames());
+  async drain(): Promise<void> {
+    this.throwIfFailed();
+    await this.packs.add(this.encoder.takeFrames());
   }
 
   /** Packs the frames that `work` makes. If it fails, so does the writer: blocks may be lost. */
@@ -74,9 +82,10 @@ export class BlockWriter implements BlockSource {
 
   /** Resolves once every block written so far is durable, indexed and readable. */
   async flush(): Promise<void> {
-    await Promise.all(this.underWay);
     this.throwIfFailed();
-    await this.packs.add(this.encoder.takeAllFrames());
+    // In one step: work that starts later could otherwise take the open frames away.
+    await Promise.all([...this.underWay, this.packs.add(this.encoder.takeAllFrames())]);
+    this.throwIfFailed();
     await this.packs.flush();
     for (const table of this.unindexed.splice(0)) await this.packs.adopt(table);
     this.store.expire();

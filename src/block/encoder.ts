@@ -43,6 +43,8 @@ interface OpenFrame {
 export class BlockEncoder {
   private readonly open = new Map<PackKind, OpenFrame>();
   private sealed: SealedFrame[] = [];
+  /** Set if a block was claimed but not sealed: it would pass for stored ever after. */
+  private failure: { error: unknown } | undefined;
 
   constructor(
     readonly codec: FrameCodec,
@@ -72,12 +74,18 @@ export class BlockEncoder {
       throw invalidArgument(`${limit} Write an object instead.`);
     }
     const id = this.codec.idOf(bytes);
-    const isNew = !this.known.canReuse(id) && this.claims.claim(id);
-    this.codec.counters.add(isNew ? 'blocksWritten' : 'blocksPresent', 1);
-    if (!isNew) return id;
-    if (this.settings.solid && bytes.length < LARGE_BLOCK) this.group(id, bytes, kind);
-    else this.seal(kind, bytes, { ids: [id], lengths: [bytes.length] });
-    return id;
+    if (this.failure) throw this.failure.error;
+    try {
+      const isNew = !this.known.canReuse(id) && this.claims.claim(id);
+      this.codec.counters.add(isNew ? 'blocksWritten' : 'blocksPresent', 1);
+      if (!isNew) return id;
+      if (this.settings.solid && bytes.length < LARGE_BLOCK) this.group(id, bytes, kind);
+      else this.seal(kind, bytes, { ids: [id], lengths: [bytes.length] });
+      return id;
+    } catch (error) {
+      this.failure = { error };
+      throw error;
+    }
   }
 
   /** The frames that are complete. */
@@ -89,6 +97,7 @@ export class BlockEncoder {
 
   /** Closes the open frames, and returns all. */
   takeAllFrames(): SealedFrame[] {
+    if (this.failure) throw this.failure.error;
     for (const [kind, frame] of this.open) this.close(kind, frame);
     return this.takeFrames();
   }

@@ -2,6 +2,9 @@ import { MiB } from '../base/bytes.js';
 
 const CAPACITY = 24 * MiB;
 
+/** About what a key, a map entry and an array cost, so that tiny frames don't pile up. */
+const ENTRY_COST = 512;
+
 /** The frames opened most recently. Callers that want the same frame at once share one fetch. */
 export class FrameCache {
   private readonly frames = new Map<string, Uint8Array>();
@@ -33,11 +36,11 @@ export class FrameCache {
 
   private keep(key: string, frame: Uint8Array): Uint8Array {
     this.frames.set(key, frame);
-    this.size += frame.length;
+    this.size += frame.length + ENTRY_COST;
     for (const [oldKey, old] of this.frames) {
       if (this.size <= CAPACITY) break;
       this.frames.delete(oldKey);
-      this.size -= old.length;
+      this.size -= old.length + ENTRY_COST;
     }
     return frame;
   }
