@@ -1,4 +1,5 @@
 import { checkBytes } from '../base/bytes.js';
+import { checkInteger, CofferError } from '../base/errors.js';
 import type { PackKind } from '../index/location.js';
 import { encodeSlab } from './content-encoder.js';
 import { type ContentSink, MAX_SLABS_IN_FLIGHT } from './content-sink.js';
@@ -48,6 +49,7 @@ export class ContentWriter {
 
   /** Lets `read` put bytes straight into a slab. Returns its count. */
   async fill(read: (room: Buffer) => number | Promise<number>): Promise<number> {
+    this.checkOpen();
     const count = await read(this.slab.subarray(this.filled));
     if (count > 0) this.closeHole();
     this.filled += count;
@@ -61,6 +63,8 @@ export class ContentWriter {
 
   /** Adds bytes that read as zeros and take no space. */
   skip(length: number): void {
+    this.checkOpen();
+    checkInteger(length, "A hole's length", 0, Number.MAX_SAFE_INTEGER - this.size);
     if (length === 0) return;
     this.cut(true);
     this.openHole += length;
@@ -68,6 +72,7 @@ export class ContentWriter {
   }
 
   async finish(): Promise<Content> {
+    this.checkOpen();
     try {
       if (this.size === this.filled && this.sink.encoder.fitsInline(this.size)) {
         return this.sink.encoder.encode(this.slab.subarray(0, this.size), this.kind);
@@ -86,6 +91,11 @@ export class ContentWriter {
   abandon(): void {
     if (this.slab.length > 0) this.sink.slabs.give(this.slab);
     this.slab = Buffer.alloc(0);
+  }
+
+  private checkOpen(): void {
+    if (this.slab.length > 0) return;
+    throw new CofferError('FAILED', 'The object is finished. Create another.');
   }
 
   private closeHole(): void {
