@@ -3,11 +3,15 @@ import * as v from 'valibot';
 import { mapConcurrently } from '../base/concurrency.js';
 import { hasCode, reasonOf } from '../base/errors.js';
 import { Milliseconds } from '../base/json.js';
-import { fullPackName, shortPackName } from '../index/location.js';
+import { fullPackName, isPackName, shortPackName } from '../index/location.js';
 import type { Storage } from '../storage/storage.js';
 import { FOLDER, listNames, type Records } from './records.js';
 
-export const Condemnation = v.object({ time: Milliseconds, packs: v.array(v.string()) });
+export const Condemnation = v.object({
+  time: Milliseconds,
+  /** Full names. Any other would match no pack, and so leave the one it meant in use. */
+  packs: v.array(v.pipe(v.string(), v.check(isPackName))),
+});
 export type Condemnation = v.InferOutput<typeof Condemnation>;
 
 export interface Condemnations {

@@ -8,6 +8,7 @@ import { DEFAULT_HASH } from '../crypto/hashes.js';
 import { KEY_LENGTH } from '../crypto/keys.js';
 import { DEFAULT_SPLITTER, SPLITTERS } from '../object/splitters.js';
 import { type Place, placeOf } from '../storage/location.js';
+import type { Storage } from '../storage/storage.js';
 import { encodeFormat, type Format, FORMAT_COPIES } from './format.js';
 import { deleteKeySlot, listKeyIds, newKeySlot, putKeySlot } from './key-store.js';
 import { type OpenOptions, passwordOf } from './open.js';
@@ -48,19 +49,29 @@ export async function createRepository(options: CreateOptions): Promise<Reposito
   await checkVacant(place);
 
   const slot = await newKeySlot(await passwordOf(options), masterKey, environment);
+  const formatBlob = await encodeFormat(format, masterKey);
   await place.prepare?.();
   try {
     // Storage has no "put if absent". Each side writes before it reads, so at most one goes on.
     await putKeySlot(storage, slot);
-    if ((await listKeyIds(storage)).some((id) => id !== slot.id)) throw alreadyExists(place);
+    if ((await listKeyIds(storage)).some((id) => id !== slot.id)) throw createdMeanwhile(place);
   } catch (error) {
     await deleteKeySlot(storage, slot.id).catch(() => undefined);
     throw error;
   }
-  const formatBlob = await encodeFormat(format, masterKey);
-  for (const name of FORMAT_COPIES) await storage.put(name, formatBlob);
+  try {
+    for (const name of FORMAT_COPIES) await storage.put(name, formatBlob);
+  } catch (error) {
+    await withdrawUnusedSlot(storage, slot.id).catch(() => undefined);
+    throw error;
+  }
   repository.keyId = slot.id;
   return repository;
+}
+
+/** Leaves the place vacant for another try. With a format blob there, the slot may be in use. */
+async function withdrawUnusedSlot(storage: Storage, id: string): Promise<void> {
+  if ((await storage.list(FOLDER.format)).length === 0) await deleteKeySlot(storage, id);
 }
 
 async function checkVacant(place: Place): Promise<void> {
@@ -71,6 +82,11 @@ async function checkVacant(place: Place): Promise<void> {
   if (others.length === 0 && (await place.storage.list('')).length === 0) return;
   const message = `${place.description} is not empty. Choose a new or empty folder.`;
   throw new CofferError('ALREADY_EXISTS', message);
+}
+
+function createdMeanwhile({ description }: Place): CofferError {
+  const message = `Another process began a repository at ${description} at the same time.`;
+  return new CofferError('ALREADY_EXISTS', `${message} Use that one; if it gave way, try again.`);
 }
 
 function alreadyExists({ description }: Place): CofferError {

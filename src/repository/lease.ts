@@ -32,7 +32,13 @@ export class Lease {
   static async take(records: Records, environment: Environment): Promise<Lease> {
     const id = randomHex(environment, 8);
     const record = { time: environment.now(), host: thisHost(), pid: process.pid };
-    await records.put(FOLDER.leases + id, record);
+    try {
+      await records.put(FOLDER.leases + id, record);
+    } catch (error) {
+      // It may have landed all the same, and collectors would wait for it.
+      await records.storage.delete(FOLDER.leases + id).catch(() => undefined);
+      throw error;
+    }
     return new Lease(id, records, environment);
   }
 

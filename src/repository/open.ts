@@ -1,6 +1,6 @@
 import { type Environment, systemEnvironment } from '../base/environment.js';
 import { equalBytes } from '../base/bytes.js';
-import { CofferError, damaged, hasCode } from '../base/errors.js';
+import { CofferError, damaged, hasCode, invalidArgument, reasonOf } from '../base/errors.js';
 import { CIPHERS } from '../crypto/ciphers.js';
 import { HASHES } from '../crypto/hashes.js';
 import { encodeKeySlot, type KeySlot, unlockKeySlot } from '../crypto/key-slot.js';
@@ -35,7 +35,9 @@ export interface OpenOptions {
 }
 
 export async function passwordOf({ password }: Pick<OpenOptions, 'password'>): Promise<string> {
-  return typeof password === 'string' ? password : password();
+  const given: unknown = typeof password === 'function' ? await password() : password;
+  if (typeof given === 'string') return given;
+  throw invalidArgument('The password must be a string, or a function that gives one.');
 }
 
 export async function openRepository(options: OpenOptions): Promise<Repository> {
@@ -44,36 +46,41 @@ export async function openRepository(options: OpenOptions): Promise<Repository> 
   if (copies.isAbsent && (await place.storage.list(PACKS)).length === 0) throw noRepository(place);
   if (copies.sound.size === 0) throw bothCopiesBad('format blob', copies.faulty);
 
-  const faults = [...copies.faulty.values()];
-  const { masterKey, keyId } = await unlock(place, options, faults);
-  const format = await firstAuthentic(copies, masterKey);
-  checkAlgorithms(format, options.algorithms);
+  const { faults, ...unlocked } = await unlock(place, options, copies);
+  checkAlgorithms(unlocked.format, options.algorithms);
   for (const fault of faults) options.onWarning?.(`${fault} Its other copy is in use.`);
   const environment = options.environment ?? systemEnvironment;
-  return Repository.assemble({ ...options, place, format, masterKey, keyId, environment });
+  return Repository.assemble({ ...options, ...unlocked, place, environment });
 }
 
-async function unlock(
-  place: Place,
-  options: OpenOptions,
-  faults: string[],
-): Promise<{ masterKey: Uint8Array; keyId: string }> {
+interface Unlocked {
+  masterKey: Uint8Array;
+  keyId: string;
+  format: Format;
+  /** What is wrong with the copies that weren't needed. */
+  faults: string[];
+}
+
+async function unlock(place: Place, options: OpenOptions, copies: FormatCopies): Promise<Unlocked> {
   const ids = await listKeyIds(place.storage);
   if (ids.length === 0) throw damaged(`The repository has no key slots. ${PUT_BACK}`);
   const password = await passwordOf(options);
-  let lost: Map<string, string> | undefined;
-  for (const id of ids) {
-    const { sound, faulty } = await readKey(place.storage, id);
-    if (sound.size === 0) lost = faulty;
+  let failure: CofferError | undefined;
+  for (const keyId of ids) {
+    const { sound, faulty } = await readKey(place.storage, keyId);
+    // The password may well be right, for the slot that can't be read.
+    if (sound.size === 0) failure ??= bothCopiesBad('key slot', faulty);
     for (const slot of distinct([...sound.values()])) {
       const masterKey = await unlockKeySlot(slot, password);
       if (!masterKey) continue;
-      faults.push(...faulty.values());
-      return { masterKey, keyId: id };
+      const { format, rejected } = await firstAuthentic(copies, masterKey);
+      const faults = [...rejected.values(), ...faulty.values()];
+      if (format) return { masterKey, keyId, format, faults };
+      // Or the slot is a stray, left by a creation that lost a race and died. So try the others.
+      failure = bothCopiesBad('format blob', rejected);
     }
   }
-  // The password may well be right, for the slot that can't be read.
-  if (lost) throw bothCopiesBad('key slot', lost);
+  if (failure) throw failure;
   const message = `Wrong password for the repository at ${place.description}.`;
   throw new CofferError('WRONG_PASSWORD', `${message} Check it, or try another of its passwords.`);
 }
@@ -86,16 +93,20 @@ function distinct(slots: KeySlot[]): KeySlot[] {
     : slots;
 }
 
-async function firstAuthentic(copies: FormatCopies, masterKey: Uint8Array): Promise<Format> {
+async function firstAuthentic(
+  copies: FormatCopies,
+  masterKey: Uint8Array,
+): Promise<{ format?: Format; rejected: Map<string, string> }> {
+  const rejected = new Map(copies.faulty);
   for (const [name, sealed] of copies.sound) {
     try {
-      return await openFormat(sealed, masterKey, name);
+      return { format: await openFormat(sealed, masterKey, name), rejected };
     } catch (error) {
       if (!hasCode(error, 'DAMAGED')) throw error;
-      copies.faulty.set(name, (error as Error).message);
+      rejected.set(name, reasonOf(error));
     }
   }
-  throw bothCopiesBad('format blob', copies.faulty);
+  return { rejected };
 }
 
 function checkAlgorithms(

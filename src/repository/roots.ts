@@ -2,7 +2,7 @@
 import * as v from 'valibot';
 import { BinaryReader, BinaryWriter } from '../base/binary.js';
 import { mapConcurrently } from '../base/concurrency.js';
-import { damaged, hasCode, reasonOf } from '../base/errors.js';
+import { damaged, hasCode, invalidArgument, reasonOf } from '../base/errors.js';
 import { Milliseconds } from '../base/json.js';
 import { type Content, readContent, writeContent } from '../object/content.js';
 import { FOLDER, listNames, type Records } from './records.js';
@@ -56,10 +56,15 @@ export function parseRootName(name: string): { id: string; lease: string } | und
 }
 
 /** Returns the blob's size. */
-export function putRoot(records: Records, name: string, root: Root): Promise<number> {
+export async function putRoot(records: Records, name: string, root: Root): Promise<number> {
   const { kind, id, time, details } = root;
   const [trees, objects] = [root.trees.map(encodeContent), root.objects.map(encodeContent)];
-  return records.put(name, { ...details, kind, id, time, trees, objects });
+  const record = { ...details, kind, id, time, trees, objects };
+  // A root that can't be listed and read back would keep nothing alive.
+  if (parseRootName(name)?.id !== id || !v.is(RootRecord, record)) {
+    throw invalidArgument(`Can't save ${name}: its id, kind or time (${time}) is not valid.`);
+  }
+  return records.put(name, record);
 }
 
 export async function readRoot(records: Records, name: string): Promise<StoredRoot> {

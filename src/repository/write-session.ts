@@ -35,10 +35,12 @@ export class WriteSession {
   static async begin(repository: Repository, options: WriteOptions = {}): Promise<WriteSession> {
     const level = options.compression ?? DEFAULT_COMPRESSION;
     const compression = checkInteger(level, 'The compression level', 0, MAX_COMPRESSION);
+    options.signal?.throwIfAborted();
     const lease = await Lease.take(repository.records, repository.environment);
     try {
       // After the lease: a collector that missed the lease has condemned before this listing.
       const catalog = await listReusablePacks(repository);
+      options.signal?.throwIfAborted();
       const settings = { solid: repository.format.solid, compression };
       const blocks = new BlockWriter(repository.blocks, catalog, lease.id, settings);
       const sink = await ContentSink.create(blocks, repository.splitter, repository.threads);
@@ -119,12 +121,12 @@ export async function writeRoot(
   const { signal } = options;
   let bytesWritten = 0;
   for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
-    signal?.throwIfAborted();
     const session = await WriteSession.begin(repository, options);
     // Threads then stop at their next block, which ends whatever waits for them.
     const stopThreads = (): void => void session.sink.close();
     signal?.addEventListener('abort', stopThreads);
     try {
+      signal?.throwIfAborted();
       const root = await write(session);
       signal?.throwIfAborted();
       const isSaved = await session.commit(root);
