@@ -1,9 +1,15 @@
 import { fromBytes } from '../base/byte-string.js';
 import { CofferError, hasCode, invalidArgument } from '../base/errors.js';
-import type { BlockStore } from '../block/block-store.js';
+import type { BlockSource, BlockStore } from '../block/block-store.js';
 import type { BlockCounts } from '../block/counters.js';
 import { blockIdToHex, Codec } from '../block/frame.js';
-import { type BlockId, type BlockLocation, packKind, type PackKind } from '../index/location.js';
+import {
+  type BlockId,
+  type BlockLocation,
+  isPackName,
+  packKind,
+  type PackKind,
+} from '../index/location.js';
 import { PackState } from '../index/view.js';
 import { parseBlockId } from '../object/object-id.js';
 
@@ -48,15 +54,22 @@ export function blocksOf(store: BlockStore): Blocks {
 }
 
 /** For an id that a user gave: one that the repository never knew isn't damage. */
-export async function getNamedBlock(store: BlockStore, id: BlockId): Promise<Uint8Array> {
+export async function getNamedBlock(
+  store: BlockStore,
+  id: BlockId,
+  source: BlockSource = store,
+): Promise<Uint8Array> {
+  // Another process may have written it since the last look.
+  if (!(await store.view()).has(id)) store.expire();
   try {
-    return await store.get(id);
+    return await source.get(id);
   } catch (error) {
-    const isUnknown =
-      hasCode(error, 'DAMAGED') && (await store.view()).locate(id, PackState.missing).length === 0;
-    throw isUnknown
-      ? new CofferError('NOT_FOUND', `There is no block ${blockIdToHex(id)}.`)
-      : error;
+    if (!hasCode(error, 'DAMAGED')) throw error;
+    const { view, damaged } = await store.catalog();
+    const mayHaveBeenThere =
+      view.locate(id, PackState.missing).length > 0 || [...damaged.keys()].some(isPackName);
+    if (mayHaveBeenThere) throw error;
+    throw new CofferError('NOT_FOUND', `There is no block ${blockIdToHex(id)}.`);
   }
 }
 

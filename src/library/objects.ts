@@ -1,4 +1,4 @@
-import { checkInteger } from '../base/errors.js';
+import { checkInteger, invalidArgument } from '../base/errors.js';
 import type { BlockStore } from '../block/block-store.js';
 import { blockIdToHex } from '../block/frame.js';
 import type { BlockId } from '../index/location.js';
@@ -28,6 +28,9 @@ export interface Objects {
   verify(id: string, options?: { signal?: AbortSignal }): Promise<ObjectReport>;
 }
 
+/** The longest array that every supported Node can make. */
+const MAX_READ = 2 ** 32;
+
 export function objectsOf(store: BlockStore): Objects {
   return {
     open: async (id) => readerOf(store, await contentNamed(store, id)),
@@ -49,7 +52,13 @@ export function readerOf(store: BlockStore, content: Content): ObjectReader {
   };
   return {
     length: content.size,
-    read: async (position, length) => readRange(store, content, ...rangeOf(position, length)),
+    async read(position, length) {
+      const [start, end] = rangeOf(position, length);
+      if (Math.min(end, content.size) - start > MAX_READ) {
+        throw invalidArgument('One read gives at most 4 GiB. Ask for less, or use stream().');
+      }
+      return readRange(store, content, start, end);
+    },
     async *stream(position, length) {
       for await (const chunk of readChunks(store, content, ...rangeOf(position, length))) {
         // A copy: the original belongs to a cache.
@@ -67,10 +76,14 @@ async function verifyContent(
   store.dropCaches();
   const ids = new Set<BlockId>();
   const data = new Map<string, { id: BlockId; length: number }>();
+  const entered = new Set<string>();
   await visitBlocks(store, content, (id, length, depthBelow) => {
+    signal?.throwIfAborted();
     ids.add(id);
-    if (depthBelow === 0) data.set(id + String(length), { id, length });
-    return true;
+    const key = `${id}${depthBelow} ${length}`;
+    if (depthBelow === 0) data.set(key, { id, length });
+    // Repeated lists are entered once, or a few small ones could take for ever.
+    return depthBelow > 0 && !entered.has(key) && Boolean(entered.add(key));
   });
   for (const { id, length } of data.values()) {
     signal?.throwIfAborted();

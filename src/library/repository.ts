@@ -1,3 +1,4 @@
+import { invalidArgument } from '../base/errors.js';
 import { verify, type VerifyOptions, type VerifyResult } from '../maintenance/verify.js';
 import * as creation from '../repository/create.js';
 import * as opening from '../repository/open.js';
@@ -75,6 +76,9 @@ const cores = new WeakMap<Repository, Core>();
 
 export async function createRepository(options: CreateOptions): Promise<Repository> {
   const splitterFrom = options.splitterFrom && cores.get(options.splitterFrom)?.format;
+  if (options.splitterFrom && !splitterFrom) {
+    throw invalidArgument('splitterFrom must be a repository that was opened or created.');
+  }
   return wrap(await creation.createRepository({ ...options, splitterFrom }));
 }
 

@@ -1,6 +1,6 @@
 import { checkBytes } from '../base/bytes.js';
 import { mapConcurrently } from '../base/concurrency.js';
-import { CofferError } from '../base/errors.js';
+import { invalidArgument } from '../base/errors.js';
 import { blockIdToHex } from '../block/frame.js';
 import { ContentWriter } from '../object/content-writer.js';
 import { checkPrefix, formatObjectId, nameContent, parseBlockId } from '../object/object-id.js';
@@ -9,6 +9,7 @@ import { type Pin, PIN_KIND, pinFromRoot } from '../repository/pins.js';
 import type { Repository } from '../repository/repository.js';
 import type { Root } from '../repository/roots.js';
 import { type WriteOptions, writeRoot, WriteSession } from '../repository/write-session.js';
+import { getNamedBlock } from './blocks.js';
 import { contentNamed } from './objects.js';
 
 export interface ObjectWriter {
@@ -54,11 +55,19 @@ export async function openWriter(repository: Repository, options: WriteOptions):
       options.signal?.throwIfAborted();
       return blockIdToHex(await blocks.write(new Uint8Array(bytes)));
     },
-    getBlock: async (id) => new Uint8Array(await blocks.get(parseBlockId(id, blocks.idLength))),
+    async getBlock(hex) {
+      const id = parseBlockId(hex, blocks.idLength);
+      return new Uint8Array(await getNamedBlock(repository.blocks, id, blocks));
+    },
     createObject: ({ prefix = '' } = {}) =>
       createObject(session, checkPrefix(prefix), options.signal),
     flush: () => blocks.flush(),
-    pin: (name, objectIds) => lastly(() => pin(session, name, objectIds, options)),
+    async pin(name, objectIds) {
+      if (typeof name !== 'string' || !Array.isArray(objectIds)) {
+        throw invalidArgument('A pin takes a name and an array of object ids.');
+      }
+      return lastly(() => pin(session, name, [...objectIds], options));
+    },
     close: async () => (isClosed ? undefined : lastly(() => blocks.flush())),
   };
 }
@@ -69,13 +78,11 @@ function createObject(
   signal: AbortSignal | undefined,
 ): ObjectWriter {
   const writer = new ContentWriter(session.sink);
-  let isFinished = false;
   // Calls take turns, so a caller that doesn't await them still gets its bytes in order.
   let turn: Promise<unknown> = Promise.resolve();
   const inTurn = <T>(step: () => Promise<T>): Promise<T> => {
     const result = turn.then(() => {
       signal?.throwIfAborted();
-      if (isFinished) throw new CofferError('FAILED', 'The object is finished. Create another.');
       return step();
     });
     turn = result;
@@ -84,10 +91,9 @@ function createObject(
   return {
     write: (bytes) => inTurn(() => writer.write(bytes)),
     finish: () =>
-      inTurn(async () => {
-        isFinished = true;
-        return formatObjectId(await nameContent(session.blocks, await writer.finish(), prefix));
-      }),
+      inTurn(async () =>
+        formatObjectId(await nameContent(session.blocks, await writer.finish(), prefix)),
+      ),
   };
 }
 
@@ -106,7 +112,7 @@ async function pin(
     return { kind: PIN_KIND, id, time, trees: [], objects, details: { name, objectIds } };
   };
   const root = await prepare(first);
-  const pinned = pinFromRoot(root);
-  if (await first.commit(root)) return pinned;
+  options.signal?.throwIfAborted();
+  if (await first.commit(root)) return pinFromRoot(root);
   return pinFromRoot((await writeRoot(repository, options, prepare)).root);
 }
