@@ -2,7 +2,7 @@ import { invalidArgument, reasonOf } from '../base/errors.js';
 import { isPackName } from '../index/location.js';
 import { recordDamage } from '../repository/condemnations.js';
 import type { Repository } from '../repository/repository.js';
-import type { StoredRoot } from '../repository/roots.js';
+import { parseRootName, type StoredRoot } from '../repository/roots.js';
 import { listTombstones } from '../repository/tombstones.js';
 import { ProgressMeter } from '../snapshot/report.js';
 import { SNAPSHOT_KIND, snapshotFromRoot } from '../snapshot/snapshot.js';
@@ -53,7 +53,9 @@ async function verifyAll(
   await verifyRecords(repository, findings);
   // Roots before packs: a root is put after all that it needs.
   const { roots, damaged } = await repository.roots();
-  findings.addBlobs(damaged);
+  for (const [blob, message] of damaged) {
+    findings.add({ blob, snapshot: parseRootName(blob)?.id, message });
+  }
   const catalog = await blocks.catalog();
   findings.addBlobs(catalog.damaged);
   const damage = await verifyPacks(repository, catalog, percent, findings, options);

@@ -3,6 +3,7 @@ import { fromText, toText } from '../base/byte-string.js';
 import { CofferError, damaged, invalidArgument } from '../base/errors.js';
 import { absolutePath } from '../platform/paths.js';
 import type { Repository } from '../repository/repository.js';
+import { parseRootName } from '../repository/roots.js';
 import { listSnapshots, type Snapshot, type SnapshotListing } from './snapshot.js';
 
 export interface SnapshotFilter {
@@ -50,7 +51,7 @@ export async function selectSnapshot(
   const latest = /^latest(?:~(\d+))?$/.exec(selector);
   if (latest) return selectLatest(await listSnapshots(repository), Number(latest[1] ?? 0), filter);
   if (!/^[0-9a-f]{1,16}$/i.test(selector)) {
-    const forms = 'Give an id, the start of one, "latest" or "latest~N".';
+    const forms = 'Give an id, the start of one, "latest" or "latest~N"; a path follows a colon.';
     throw invalidArgument(`${JSON.stringify(selector)} doesn't name a snapshot. ${forms}`);
   }
   return selectById(await listSnapshots(repository, selector.toLowerCase()), selector, filter);
@@ -58,10 +59,13 @@ export async function selectSnapshot(
 
 function selectById(listing: SnapshotListing, prefix: string, filter: SnapshotFilter): Snapshot {
   const matches = filterSnapshots(listing.snapshots, filter);
+  // An unreadable snapshot counts too: it may be the one that is meant.
+  const unreadable = [...listing.damaged.keys()].flatMap((name) => parseRootName(name)?.id ?? []);
+  const ids = new Set([...matches.map(({ id }) => id), ...unreadable]);
   const [match] = matches;
-  if (matches.length > 1) {
-    const ids = matches.map(({ id }) => id).join(', ');
-    throw invalidArgument(`"${prefix}" starts several ids: ${ids}. Give more digits.`);
+  if (ids.size > 1) {
+    const all = [...ids].join(', ');
+    throw invalidArgument(`"${prefix}" starts several ids: ${all}. Give more digits.`);
   }
   if (match) return match;
   const [reason] = listing.damaged.values();
@@ -79,7 +83,9 @@ function selectLatest(listing: SnapshotListing, back: number, filter: SnapshotFi
   const matches = filterSnapshots(listing.snapshots, filter);
   const groups = groupBySource(matches);
   if (groups.length > 1) {
-    const choices = groups.map(([first]) => `\n  --host ${first?.host} --source ${first?.source}`);
+    const choices = groups
+      .flatMap((group) => group.slice(0, 1))
+      .map(({ host, source }) => `\n  --host ${quoted(host)} --source ${quoted(source)}`);
     throw invalidArgument(`"latest" fits several hosts or sources. Choose one:${choices.join('')}`);
   }
   const chosen = matches.at(-1 - back);
@@ -90,7 +96,13 @@ function selectLatest(listing: SnapshotListing, back: number, filter: SnapshotFi
       'There are no snapshots yet. To make one: coffer snapshot PATH',
     );
   }
-  const count = matches.length === 0 ? 'No snapshot fits' : `Only ${matches.length} fit`;
+  const few = ['No snapshot fits', 'Only 1 snapshot fits'][matches.length];
+  const count = few ?? `Only ${matches.length} snapshots fit`;
   const wanted = back === 0 ? 'latest' : `latest~${back}`;
   throw new CofferError('NOT_FOUND', `${count}, so there is no ${wanted}. ${LIST_THEM}`);
+}
+
+/** A word that can be pasted into a shell. */
+function quoted(word: string): string {
+  return /^[\w./@:+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
