@@ -16,6 +16,7 @@ export {
 export type { ObjectWriter, Writer } from './library/writer.js';
 export type { Finding } from './maintenance/findings.js';
 export type { VerifyOptions, VerifyResult } from './maintenance/verify.js';
+export type { KeyChange, KeyInfo, KeyOptions } from './repository/keys.js';
 export type { Pin } from './repository/pins.js';
 export type { BackupOptions } from './snapshot/backup/backup.js';
 export type { SnapshotOptions } from './snapshot/backup/outline.js';

@@ -1,6 +1,15 @@
 import { invalidArgument } from '../base/errors.js';
 import { verify, type VerifyOptions, type VerifyResult } from '../maintenance/verify.js';
 import * as creation from '../repository/create.js';
+import {
+  addKey,
+  changeKey,
+  type KeyChange,
+  type KeyInfo,
+  type KeyOptions,
+  listKeys,
+  removeKey,
+} from '../repository/keys.js';
 import * as opening from '../repository/open.js';
 import { listPins, type Pin } from '../repository/pins.js';
 import type { Repository as Core } from '../repository/repository.js';
@@ -70,6 +79,14 @@ export interface Repository {
   openWriter(options?: WriteOptions): Promise<Writer>;
   /** Oldest first. */
   pins(): Promise<Pin[]>;
+  /** One for each password, oldest first. */
+  keys(): Promise<KeyInfo[]>;
+  /** Resolves to the new key's id. */
+  addKey(password: string, options?: KeyOptions): Promise<string>;
+  /** Takes an id or the start of one, and resolves to the id. The key in use can't be removed. */
+  removeKey(id: string): Promise<string>;
+  /** Replaces the password that opened the repository. */
+  changeKey(password: string, options?: KeyOptions): Promise<KeyChange>;
 }
 
 const cores = new WeakMap<Repository, Core>();
@@ -115,6 +132,10 @@ function wrap(core: Core): Repository {
       readerOf(blocks, await findFile(blocks, await selectSnapshot(core, snapshot), path)),
     openWriter: (options = {}) => openWriter(core, options),
     pins: () => listPins(core),
+    keys: () => listKeys(core),
+    addKey: (password, options) => addKey(core, password, options),
+    removeKey: (id) => removeKey(core, id),
+    changeKey: (password, options) => changeKey(core, password, options),
   };
   cores.set(repository, core);
   return repository;

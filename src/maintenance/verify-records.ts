@@ -11,6 +11,7 @@ import type { Repository } from '../repository/repository.js';
 import type { Findings } from './findings.js';
 
 const SEALED_FOLDERS = [
+  FOLDER.keyRemovals,
   FOLDER.pending,
   FOLDER.leases,
   FOLDER.heartbeats,

@@ -7,6 +7,7 @@ import type { Storage } from '../storage/storage.js';
 export const FOLDER = {
   format: 'format/',
   keys: 'keys/',
+  keyRemovals: 'key-removals/',
   roots: 'roots/',
   pending: 'pending/',
   leases: 'leases/',
