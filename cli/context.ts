@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { CofferError, hasCode, invalidArgument, reasonOf } from '../src/base/errors.js';
 import type { OpenOptions } from '../src/repository/open.js';
@@ -6,7 +7,14 @@ import type { Repository } from '../src/repository/repository.js';
 import { Exit, exitCodeOf } from './exit-codes.js';
 import { defaultCacheFolder, defaultPasswordFile, defaultRepositoryFolder } from './folders.js';
 import { Output, type OutputOptions, PipeClosed } from './output.js';
-import { askPassword, givenPassword, type PasswordOptions, readPasswordFile } from './password.js';
+import {
+  askPassword,
+  type GivenPassword,
+  givenPassword,
+  passwordFromFile,
+  type PasswordOptions,
+  warnIfOdd,
+} from './password.js';
 
 export interface GlobalOptions extends OutputOptions, PasswordOptions {
   repo?: string;
@@ -17,11 +25,14 @@ export interface GlobalOptions extends OutputOptions, PasswordOptions {
 
 /** How long an interrupted job may take to tidy up. Stopping it harder loses nothing either. */
 const GRACE = 1800;
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /** What a running command has: its options, its output, its repository and its signal to stop. */
 export class Context {
   readonly output: Output;
   readonly signal: AbortSignal;
+  /** What opened the repository, unless it was typed. */
+  password: GivenPassword | undefined;
   private readonly controller = new AbortController();
   private readonly startedAt = performance.now();
 
@@ -37,7 +48,8 @@ export class Context {
   /** Absent if the default repository is meant. */
   get namedLocation(): string | undefined {
     const location = this.options.repo ?? process.env.COFFER_REPO;
-    if (location !== '') return location;
+    // A shell leaves the tilde in --repo=~/backup, and a folder named ~ is a trap.
+    if (location !== '') return location?.replace(/^~(?=\/|$)/, homedir);
     // Most likely a script's own variable was unset, and the default would be the wrong disk.
     throw invalidArgument('--repo or COFFER_REPO is empty. Give a location, or leave it out.');
   }
@@ -52,33 +64,43 @@ export class Context {
     return { jobs, cacheFolder: cacheDir ?? defaultCacheFolder(), onWarning: this.output.warn };
   }
 
-  /** A password that needs no asking. */
-  givenPassword(location = this.location): string | undefined {
-    const isDefault = resolve(location) === defaultRepositoryFolder();
-    const isGenerated = isDefault && existsSync(defaultPasswordFile());
-    return (
-      givenPassword(this.options) ??
-      (isGenerated ? readPasswordFile(defaultPasswordFile()) : undefined)
-    );
+  /** The password for a new repository, if it needs no asking. */
+  givenNewPassword(): string | undefined {
+    const given = givenPassword(this.options) ?? generatedPassword(this.location);
+    return given && warnIfOdd(given, this.output.warn);
   }
 
   async open(location = this.location, known?: string): Promise<Repository> {
     const { openRepository } = await import('../src/repository/open.js');
-    const password = (): string | Promise<string> =>
-      known ?? this.givenPassword(location) ?? askPassword(location, this.signal);
+    const password = (): string | Promise<string> => {
+      if (known !== undefined) return known;
+      this.password = givenPassword(this.options) ?? generatedPassword(location);
+      return this.password?.text ?? askPassword(location, this.signal);
+    };
     try {
       return await openRepository({ ...this.settings, location, password });
     } catch (error) {
-      const isDefault = this.namedLocation === undefined && location === this.location;
-      if (!isDefault || !hasCode(error, 'NO_REPOSITORY')) throw error;
-      const advice = 'Name one with --repo, or make this one: coffer snapshot PATH';
-      throw new CofferError('NO_REPOSITORY', `No repository at ${location} yet. ${advice}`);
+      throw this.explained(error, location);
     }
+  }
+
+  /** Adds what only the command line knows to a failure to open a repository. */
+  private explained(error: unknown, location: string): unknown {
+    if (hasCode(error, 'WRONG_PASSWORD') && this.password) {
+      const { origin, oddity } = this.password;
+      const note = `It came from ${origin}${oddity ? `, and ${oddity}` : ''}.`;
+      return new CofferError('WRONG_PASSWORD', `${reasonOf(error)} ${note}`);
+    }
+    const isDefault = this.namedLocation === undefined && location === this.location;
+    if (!isDefault || !hasCode(error, 'NO_REPOSITORY')) return error;
+    const advice = 'Name one with --repo, or make this one: coffer snapshot PATH';
+    return new CofferError('NO_REPOSITORY', `No repository at ${location} yet. ${advice}`);
   }
 
   /** Runs a command to its exit code, turning signals into a clean stop and errors into messages. */
   async run(command: () => Promise<Exit | undefined>): Promise<Exit> {
-    for (const name of ['SIGINT', 'SIGTERM'] as const) process.on(name, () => this.interrupt());
+    for (const name of STOP_SIGNALS) process.on(name, () => this.interrupt());
+    process.on('uncaughtException', (error) => process.exit(this.report(error)));
     try {
       const code = await command();
       await this.output.finish();
@@ -108,6 +130,15 @@ export class Context {
   private interrupt(): void {
     if (this.signal.aborted) return;
     this.controller.abort();
-    setTimeout(() => process.exit(Exit.interrupted), GRACE).unref();
+    setTimeout(() => {
+      this.output.note('Interrupted.');
+      process.exit(Exit.interrupted);
+    }, GRACE).unref();
   }
+}
+
+function generatedPassword(location: string): GivenPassword | undefined {
+  const isDefault = resolve(location) === defaultRepositoryFolder();
+  const path = defaultPasswordFile();
+  return isDefault && existsSync(path) ? passwordFromFile(path) : undefined;
 }

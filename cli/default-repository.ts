@@ -7,7 +7,7 @@ import { createRepository } from '../src/repository/create.js';
 import { FilesystemStorage, syncFolder } from '../src/storage/filesystem.js';
 import type { Context } from './context.js';
 import { dataFolder, defaultPasswordFile, defaultRepositoryFolder } from './folders.js';
-import { askNewPassword, readPasswordFile } from './password.js';
+import { askNewPassword, passwordFromFile } from './password.js';
 import { hasTerminal } from './prompt.js';
 
 /** Returns its password. */
@@ -42,7 +42,7 @@ export function warnOfSameDisk({ output }: Context): void {
 
 /** The password that was given, else one that is typed, else one that is made up and kept. */
 export async function newDefaultPassword(context: Context): Promise<string> {
-  const given = context.givenPassword();
+  const given = context.givenNewPassword();
   if (given !== undefined) return given;
   if (hasTerminal()) return askNewPassword(context.signal);
   const path = defaultPasswordFile();
@@ -61,7 +61,7 @@ export async function newDefaultPassword(context: Context): Promise<string> {
     `A password was generated and saved in ${path}. ` +
       'Copy it somewhere else: without it, nothing can be restored.',
   );
-  return readPasswordFile(path);
+  return passwordFromFile(path).text;
 }
 
 async function explained(step: () => Promise<void>): Promise<void> {

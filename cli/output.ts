@@ -47,6 +47,17 @@ export class Output {
     if (this.isTerminal || this.buffered.length >= BUFFERED) await this.bytes(new Uint8Array(0));
   }
 
+  /** A listing whose `lines` are a heading, then one for each of `values`. */
+  async table(values: object[], [heading = '', ...lines]: string[]): Promise<void> {
+    if (values.length > 0 && !this.options.json) await this.line(heading);
+    for (const [place, value] of values.entries()) await this.item(value, () => lines[place] ?? '');
+  }
+
+  /** The program's own text, such as its help, as it is. */
+  text(text: string): void {
+    this.send(Buffer.from(text));
+  }
+
   async bytes(bytes: Uint8Array): Promise<void> {
     this.send(bytes);
     await this.lastWrite;

@@ -1,7 +1,7 @@
 /** Where a password comes from. It is never an argument, since other users can see those. */
 import { spawnSync } from 'node:child_process';
 import { CofferError, invalidArgument, reasonOf } from '../src/base/errors.js';
-import { decodeText, splitLines } from '../src/base/text-file.js';
+import { decodeText, decodeUnicode, splitLines } from '../src/base/text-file.js';
 import { askHidden, hasTerminal } from './prompt.js';
 import { readUserFile } from './user-file.js';
 
@@ -10,60 +10,103 @@ export interface PasswordOptions {
   passwordCommand?: string;
 }
 
+/** A password that needed no asking. */
+export interface GivenPassword {
+  text: string;
+  /** Such as "COFFER_PASSWORD". */
+  origin: string;
+  /** Why it may not be what its owner would type, such as "has several lines". */
+  oddity?: string;
+}
+
 const WAYS = 'Set COFFER_PASSWORD, or use --password-file or --password-command.';
 
+/** What nobody types: controls other than tabs and line breaks, and halves of characters. */
+const NOT_TEXT = /(?![\t\n])[\p{Cc}\p{Cs}]/u;
+
 /** The password from a flag, else from a variable, if any is set. */
-export function givenPassword({
-  passwordFile,
-  passwordCommand,
-}: PasswordOptions): string | undefined {
+export function givenPassword(options: PasswordOptions): GivenPassword | undefined {
+  const { passwordFile, passwordCommand } = options;
   if (passwordFile !== undefined && passwordCommand !== undefined) {
     throw invalidArgument('Give --password-file or --password-command, not both.');
   }
-  if (passwordFile !== undefined) return readPasswordFile(passwordFile);
-  if (passwordCommand !== undefined) return runPasswordCommand(passwordCommand);
+  if (passwordFile !== undefined) return passwordFromFile(passwordFile);
+  if (passwordCommand !== undefined) return passwordFromCommand(passwordCommand);
   const { COFFER_PASSWORD, COFFER_PASSWORD_FILE, COFFER_PASSWORD_COMMAND } = process.env;
-  if (COFFER_PASSWORD) return COFFER_PASSWORD;
-  if (COFFER_PASSWORD_FILE) return readPasswordFile(COFFER_PASSWORD_FILE);
-  if (COFFER_PASSWORD_COMMAND) return runPasswordCommand(COFFER_PASSWORD_COMMAND);
+  if (COFFER_PASSWORD) return passwordFromVariable(COFFER_PASSWORD);
+  if (COFFER_PASSWORD_FILE) return passwordFromFile(COFFER_PASSWORD_FILE);
+  if (COFFER_PASSWORD_COMMAND) return passwordFromCommand(COFFER_PASSWORD_COMMAND);
   // Most likely a script's own variable was unset. Making a password up would hide that.
-  if (COFFER_PASSWORD === '')
-    throw invalidArgument('COFFER_PASSWORD is empty. Set it, or unset it.');
+  const names = ['COFFER_PASSWORD', 'COFFER_PASSWORD_FILE', 'COFFER_PASSWORD_COMMAND'];
+  const empty = names.find((name) => process.env[name] === '');
+  if (empty) throw invalidArgument(`${empty} is empty. Set it, or unset it.`);
   return undefined;
 }
 
-export function readPasswordFile(path: string): string {
-  return passwordIn(readUserFile(path, 'password file'), `The password file ${path}`);
+export function passwordFromFile(path: string): GivenPassword {
+  return passwordIn(readUserFile(path, 'password file'), `the file ${path}`);
 }
 
-function runPasswordCommand(command: string): string {
+/** For a password that is about to be set, which its owner may later have to type. */
+export function warnIfOdd(password: GivenPassword, warn: (message: string) => void): string {
+  const { text, origin, oddity } = password;
+  if (oddity) warn(`The password from ${origin} ${oddity}. Keep it exactly as it is.`);
+  return text;
+}
+
+function passwordFromVariable(text: string): GivenPassword {
+  const origin = 'COFFER_PASSWORD';
+  return { text: checkDecoded(text, origin), origin, oddity: oddityOf(text) };
+}
+
+function passwordFromCommand(command: string): GivenPassword {
   // Not standard input, which may be the data to back up; password managers open the terminal.
   const input = process.stdin.isTTY ? 'inherit' : 'ignore';
   const { error, status, signal, stdout } = spawnSync(command, {
     shell: true,
     stdio: [input, 'pipe', 'inherit'],
   });
-  if (status === 0) return passwordIn(stdout, "The password command's output");
+  if (status === 0) return passwordIn(stdout, 'the password command');
+  // Ctrl-C reached this process too, but its handler would run only after the failure is reported.
+  if (signal === 'SIGINT') process.emit('SIGINT', 'SIGINT');
   const how = error ? reasonOf(error) : signal ? `signal ${signal}` : `exit code ${status}`;
   throw new CofferError('FAILED', `The password command failed (${how}). Try it in a shell.`);
 }
 
-/** All of the text but the line breaks at its end: cutting a key file short would weaken it. */
-function passwordIn(bytes: Uint8Array, what: string): string {
-  const password = splitLines(decodeText(bytes)).join('\n').replace(/\n+$/, '');
-  if (password === '') throw invalidArgument(`${what} is empty. Put the password in it.`);
-  return password;
+/** All of the text but the blank lines at its end: cutting a key file short would weaken it. */
+function passwordIn(bytes: Uint8Array, origin: string): GivenPassword {
+  const lines = splitLines(decodeText(bytes));
+  const text = lines.slice(0, lines.findLastIndex((line) => line.trim() !== '') + 1).join('\n');
+  if (text === '') throw invalidArgument(`The password from ${origin} is empty. Put one there.`);
+  if (NOT_TEXT.test(text)) {
+    const advice = 'Save it as UTF-8, or turn random bytes into text with base64.';
+    throw invalidArgument(`The password from ${origin} isn't text. ${advice}`);
+  }
+  const isLegacy = decodeUnicode(bytes) === undefined;
+  const oddity = isLegacy ? "isn't Unicode, so it was read as Windows-1252" : oddityOf(text);
+  return { text, origin, oddity };
+}
+
+function oddityOf(text: string): string | undefined {
+  if (/[\r\n]/.test(text)) return 'holds a line break, and every line counts';
+  return text === text.trim() ? undefined : 'starts or ends with a space, which counts';
+}
+
+/** Node turns every byte that isn't UTF-8 into one character, so many passwords would be equal. */
+function checkDecoded(text: string, what: string): string {
+  if (!text.includes('\ufffd')) return text;
+  throw invalidArgument(`${what} isn't UTF-8. Use a UTF-8 locale, or --password-file.`);
 }
 
 export async function askPassword(location: string, signal: AbortSignal): Promise<string> {
   if (!hasTerminal()) throw invalidArgument(`A password is needed for ${location}. ${WAYS}`);
   const [password = ''] = await askHidden([`Password for ${location}: `], signal);
-  return password;
+  return checkDecoded(password, 'What was typed');
 }
 
 export async function askNewPassword(signal: AbortSignal, ways = WAYS): Promise<string> {
   if (!hasTerminal()) throw invalidArgument(`A new password is needed. ${ways}`);
   const [password = '', again] = await askHidden(['New password: ', 'The same again: '], signal);
   if (password !== again) throw invalidArgument("The passwords don't match. Try again.");
-  return password;
+  return checkDecoded(password, 'What was typed');
 }

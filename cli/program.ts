@@ -1,7 +1,10 @@
 import { Command, CommanderError } from 'commander';
+import { reasonOf } from '../src/base/errors.js';
 import { catCommand } from './commands/cat.js';
+import { completionCommand } from './commands/completion.js';
 import { doctorCommand } from './commands/doctor.js';
 import { initCommand } from './commands/init.js';
+import { keyCommand } from './commands/key.js';
 import { lsCommand } from './commands/ls.js';
 import { restoreCommand } from './commands/restore.js';
 import { snapshotCommand } from './commands/snapshot.js';
@@ -9,6 +12,8 @@ import { snapshotsCommand } from './commands/snapshots.js';
 import { verifyCommand } from './commands/verify.js';
 import { examples, takeExitCode } from './define.js';
 import { Exit } from './exit-codes.js';
+import { escapeControls } from './format.js';
+import { Output } from './output.js';
 import { wholeNumber } from './parsers.js';
 import { version } from './version.js';
 
@@ -21,18 +26,28 @@ const COMMANDS: ((program: Command) => void)[] = [
   lsCommand,
   catCommand,
   verifyCommand,
+  keyCommand,
   doctorCommand,
+  completionCommand,
 ];
+
+const ENVIRONMENT = `
+Environment:
+  COFFER_PASSWORD    the password; with no source of one, it is asked for
+  COFFER_PORTABLE=1  use no native code
+  NO_COLOR=1         print no colours
+  XDG_DATA_HOME      holds the default repository, in coffer/repository`;
 
 const EXIT_CODES = `
 Exit codes:
   0 done, 1 failed, 2 wrong usage, 3 done but some files were missed,
   4 damage found, 10 no repository, 12 wrong password, 130 interrupted`;
 
-export function createProgram(): Command {
+/** `writeOut` gets the help and the version. */
+export function createProgram(writeOut: (text: string) => void): Command {
   const program = new Command('coffer')
     .description('Encrypted, deduplicating backups.')
-    .version(version())
+    .version(version(), '-V, --version', 'print the version')
     .option('-r, --repo <location>', 'the repository (or COFFER_REPO)')
     .option('--password-file <file>', 'read the password from a file (or COFFER_PASSWORD_FILE)')
     .option(
@@ -45,9 +60,20 @@ export function createProgram(): Command {
     .option('--json', 'print one JSON object a line')
     .option('-q, --quiet', 'print no progress, notices or summaries')
     .option('-v, --verbose', 'print each path, and stack traces')
-    .configureHelp({ showGlobalOptions: true })
+    .helpOption('-h, --help', 'show the help')
+    .helpCommand('help [command]', "show a command's help")
+    .configureHelp({
+      showGlobalOptions: true,
+      // With their arguments too, the column is so wide that no description is wrapped.
+      subcommandTerm: (command) => [command.name(), ...command.aliases()].join('|'),
+    })
+    .configureOutput({
+      writeOut,
+      outputError: (text, write) => write(text.split('\n').map(escapeControls).join('\n')),
+    })
     .showHelpAfterError('For usage, add --help.')
     .exitOverride()
+    .addHelpText('after', ENVIRONMENT)
     .addHelpText('after', EXIT_CODES)
     .addHelpText(
       'after',
@@ -62,11 +88,21 @@ export function createProgram(): Command {
 }
 
 export async function runProgram(commandLine: string[]): Promise<number> {
+  // Help goes the way of all results, so that a closed pipe or a full disk is handled alike.
+  const output = new Output({});
   try {
-    await createProgram().parseAsync(commandLine, { from: 'user' });
+    const program = createProgram((text) => output.text(text));
+    await program.parseAsync(commandLine, { from: 'user' });
     return takeExitCode();
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
-    return error.exitCode === 0 ? Exit.done : Exit.usage;
+    if (error.exitCode !== 0) return Exit.usage;
+  }
+  try {
+    await output.finish();
+    return Exit.done;
+  } catch (error) {
+    output.error(reasonOf(error));
+    return Exit.failed;
   }
 }

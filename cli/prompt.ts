@@ -1,17 +1,31 @@
-import { openSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
-import { ReadStream } from 'node:tty';
+import { ReadStream, WriteStream } from 'node:tty';
 import { invalidArgument } from '../src/base/errors.js';
+import { escapeControls } from './format.js';
 
+const TERMINAL = '/dev/tty';
+
+/** Whether someone can both see a question and answer it. */
 export function hasTerminal(): boolean {
-  return process.stdin.isTTY || process.stderr.isTTY;
+  const { stdin, stderr } = process;
+  if (stdin.isTTY && stderr.isTTY) return true;
+  if (!stdin.isTTY && !stderr.isTTY) return false;
+  try {
+    closeSync(openSync(TERMINAL, 'r+'));
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** Asks each question in turn, without showing what is typed. */
 export async function askHidden(questions: string[], signal: AbortSignal): Promise<string[]> {
   // Standard input may be the data to back up.
-  const own = process.stdin.isTTY ? undefined : new ReadStream(openSync('/dev/tty', 'r'));
+  const own = process.stdin.isTTY ? undefined : new ReadStream(openSync(TERMINAL, 'r'));
+  // Standard error may be a log, where a question would wait unseen.
+  const screen = process.stderr.isTTY ? process.stderr : new WriteStream(openSync(TERMINAL, 'w'));
   const output = new Writable({ write: (_chunk, _encoding, done) => done() });
   const reader = createInterface({
     input: own ?? process.stdin,
@@ -26,9 +40,9 @@ export async function askHidden(questions: string[], signal: AbortSignal): Promi
   const answers: string[] = [];
   try {
     for (const question of questions) {
-      process.stderr.write(question);
+      screen.write(escapeControls(question));
       const line = await lines.next();
-      process.stderr.write('\n');
+      screen.write('\n');
       signal.throwIfAborted();
       if (line.done) throw invalidArgument('No password was given.');
       answers.push(line.value);
@@ -37,5 +51,6 @@ export async function askHidden(questions: string[], signal: AbortSignal): Promi
   } finally {
     reader.close();
     own?.destroy();
+    if (screen !== process.stderr) screen.destroy();
   }
 }

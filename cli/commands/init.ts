@@ -50,7 +50,7 @@ async function init(context: Context, options: InitOptions): Promise<undefined> 
     password: () =>
       isDefault
         ? newDefaultPassword(context)
-        : (context.givenPassword() ?? askNewPassword(context.signal)),
+        : (context.givenNewPassword() ?? askNewPassword(context.signal)),
     hash: options.hash,
     cipher: options.cipher,
     splitter: options.splitter,

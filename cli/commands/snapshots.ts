@@ -38,13 +38,13 @@ async function list(context: Context, options: FilterOptions): Promise<Exit> {
     source,
     [...tags, ...(unreadable > 0 ? [`(${formatNumber(unreadable)} unreadable)`] : [])].join(' '),
   ]);
-  const [heading = '', ...lines] = formatTable(
+  const lines = formatTable(
     [['ID', 'Time', 'Host', 'Files', 'Size', 'Source', 'Tags'], ...rows],
     [3, 4],
   );
-  if (snapshots.length === 0) output.note('No snapshots.');
-  else if (!context.options.json) await output.line(heading);
-  for (const [place, snapshot] of snapshots.entries())
-    await output.item(snapshot, () => lines[place] ?? '');
+  if (snapshots.length === 0) {
+    output.note(listing.snapshots.length > 0 ? 'No snapshot fits the filters.' : 'No snapshots.');
+  }
+  await output.table(snapshots, lines);
   return listing.damaged.size > 0 ? Exit.damaged : Exit.done;
 }

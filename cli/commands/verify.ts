@@ -46,12 +46,19 @@ async function run(context: Context, { readData }: { readData?: boolean | number
   const { seconds } = context;
   output.summary({ ...result, findings: undefined, seconds }, summaryLines(result, seconds));
   if (result.ok) return Exit.done;
-  const blobs = counted(result.damagedBlobs.length, 'stored file');
-  const snapshots = counted(result.damagedSnapshots.length, 'snapshot');
-  output.error(
-    `Damage found in ${blobs}, hitting ${snapshots}. Back up again to store what the sources still have.`,
-  );
+  output.error(verdict(result));
   return Exit.damaged;
+}
+
+function verdict({ damagedBlobs, damagedSnapshots, packs, packsRead }: VerifyResult): string {
+  const where = damagedBlobs.length > 0 ? ` in ${counted(damagedBlobs.length, 'stored file')}` : '';
+  if (damagedSnapshots.length > 0) {
+    const advice = 'Back up again to store what the sources still have.';
+    return `Damage found${where}, hitting ${counted(damagedSnapshots.length, 'snapshot')}. ${advice}`;
+  }
+  const advice =
+    packsRead < packs ? 'To look for more: coffer verify --read-data' : 'Check the disk.';
+  return `Damage found${where}, hitting no snapshot. ${advice}`;
 }
 
 function summaryLines(result: VerifyResult, seconds: number): string[] {
