@@ -1,7 +1,9 @@
 /** Runs the built CLI in a home of its own, with no terminal. */
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { temporaryFolder } from './folders.js';
 
@@ -53,11 +55,26 @@ export function sandbox(env = {}) {
   return { folder, repo, env: variables, path, start, run, ok, json };
 }
 
-/** A sandbox whose repository exists. */
+/** New repositories, by how they were made. Copying one is far quicker than `init`. */
+const templates = new Map();
+
+/** A sandbox whose repository exists. Those that one test file makes alike share their keys. */
 export async function sandboxWithRepository(initArgs = [], env = {}) {
   const box = sandbox(env);
-  await box.ok(['init', ...initArgs]);
+  if (Object.keys(env).length > 0) {
+    await box.ok(['init', ...initArgs]);
+    return box;
+  }
+  const key = JSON.stringify(initArgs);
+  if (!templates.has(key)) templates.set(key, newRepository(initArgs));
+  cpSync(await templates.get(key), box.repo, { recursive: true });
   return box;
+}
+
+async function newRepository(initArgs) {
+  const box = sandbox();
+  await box.ok(['init', ...initArgs]);
+  return box.repo;
 }
 
 function outcomeOf(child) {
@@ -82,4 +99,20 @@ function outcomeOf(child) {
       });
     });
   });
+}
+
+/** Asserts a plain failure: that exit code, a message that matches, and no stack trace. */
+export function assertFails({ code, stderr }, expectedCode, message) {
+  assert.match(stderr, message);
+  assert.doesNotMatch(stderr, /\n\s+at |Unexpected failure/);
+  assert.equal(code, expectedCode, stderr);
+}
+
+/** Waits until `check` gives something, and returns that. `describe` explains a time-out. */
+export async function until(check, describe = () => String(check)) {
+  for (const end = Date.now() + TIME_LIMIT / 2; Date.now() < end; await sleep(40)) {
+    const result = await check();
+    if (result) return result;
+  }
+  assert.fail(`Waited in vain for ${describe()}`);
 }
