@@ -51,3 +51,12 @@ export function compressionLevel(text: string): number {
   if (level <= 19) return level;
   throw new InvalidArgumentError('Give a level from 1 to 19, or off, fast, default or max.');
 }
+
+const SPAN_UNITS = { s: 1000, min: 60_000, h: 3_600_000, d: 86_400_000 };
+
+/** In milliseconds. There is no `m`, which means months in a retention policy. */
+export function shortSpan(text: string): number {
+  const [, digits, unit] = /^(\d+(?:\.\d+)?) ?(s|min|h|d)$/.exec(text === '0' ? '0s' : text) ?? [];
+  if (digits) return Number(digits) * SPAN_UNITS[unit as keyof typeof SPAN_UNITS];
+  throw new InvalidArgumentError('Give a span such as 0, 30s, 10min, 2h or 1d.');
+}

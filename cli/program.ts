@@ -3,6 +3,7 @@ import { reasonOf } from '../src/base/errors.js';
 import { catCommand } from './commands/cat.js';
 import { completionCommand } from './commands/completion.js';
 import { doctorCommand } from './commands/doctor.js';
+import { gcCommand } from './commands/gc.js';
 import { initCommand } from './commands/init.js';
 import { keyCommand } from './commands/key.js';
 import { lsCommand } from './commands/ls.js';
@@ -26,6 +27,7 @@ const COMMANDS: ((program: Command) => void)[] = [
   lsCommand,
   catCommand,
   verifyCommand,
+  gcCommand,
   keyCommand,
   doctorCommand,
   completionCommand,

@@ -5,7 +5,7 @@ import { IndexStore } from '../index/index-store.js';
 import type { BlockId, BlockLocation } from '../index/location.js';
 import { type IndexView, PackState } from '../index/view.js';
 import type { BlobInfo, ByteRange, Storage } from '../storage/storage.js';
-import { type Catalog, type CatalogSource, listSamePacks, loadCatalog } from './catalog.js';
+import { type Catalog, type CatalogSource, listSameBlobs, loadCatalog } from './catalog.js';
 import { FrameCache } from './frame-cache.js';
 import { blockIdToHex, describeFrame, type FrameCodec } from './frame.js';
 import { readPackTable } from './pack.js';
@@ -94,7 +94,7 @@ export class BlockStore implements BlockSource, CatalogSource {
         throw damaged(failures.length > 0 ? reasonOf(failures[0]) : whyMissing(catalog.view, id));
       }
       const next = await (this.current === loading ? this.refresh() : this.catalog());
-      if (!next.isStale && listSamePacks(catalog, next)) this.settled = next;
+      if (!next.isStale && listSameBlobs(catalog, next)) this.settled = next;
     }
   }
 

@@ -78,6 +78,11 @@ async function recover(
   return { recovered, isStale };
 }
 
-export function listSamePacks(a: Catalog, b: Catalog): boolean {
-  return a.packs.size === b.packs.size && [...a.packs.keys()].every((name) => b.packs.has(name));
+/** If so, no collection moved a block meanwhile: that would have left a new pack and a new index. */
+export function listSameBlobs(a: Catalog, b: Catalog): boolean {
+  return haveSameKeys(a.packs, b.packs) && haveSameKeys(a.indexes, b.indexes);
+}
+
+function haveSameKeys(a: Map<string, unknown>, b: Map<string, unknown>): boolean {
+  return a.size === b.size && [...a.keys()].every((name) => b.has(name));
 }

@@ -4,6 +4,7 @@ import { randomHex } from '../base/environment.js';
 import { IndexBuilder } from '../index/builder.js';
 import { type PackKind, packName, shortPackName } from '../index/location.js';
 import type { IndexTable } from '../index/table.js';
+import type { BlobInfo } from '../storage/storage.js';
 import type { BlockStore } from './block-store.js';
 import type { SealedFrame } from './frame.js';
 import { MAX_PACK, PackBuilder } from './pack.js';
@@ -19,7 +20,7 @@ export function writerOfPack(name: string): string {
 export class PackWriter {
   /** Of packs and indexes. */
   bytesWritten = 0;
-  readonly packsWritten: string[] = [];
+  readonly packsWritten: BlobInfo[] = [];
   private readonly open = new Map<PackKind, PackBuilder>();
   private readonly buffers = new BufferPool(MAX_PACK);
   private readonly uploads = new Background(UPLOADS);
@@ -79,7 +80,7 @@ export class PackWriter {
     await this.uploads.start(async () => {
       await this.store.storage.put(name, bytes);
       this.buffers.give(pack.buffer);
-      this.packsWritten.push(name);
+      this.packsWritten.push({ name, size: bytes.length });
       this.count(bytes.length);
       this.index.addPack({ name, size: bytes.length }, pack.frames);
       if (this.index.isFull) await this.saveIndex();

@@ -8,6 +8,8 @@ import { openFormat, readFormatCopies } from '../repository/format.js';
 import { listKeyIds, openKeyLabel, readKey } from '../repository/key-store.js';
 import { FOLDER } from '../repository/records.js';
 import type { Repository } from '../repository/repository.js';
+import { RESERVE } from '../repository/reserve.js';
+import { readPurge } from './collect/purges.js';
 import type { Findings } from './findings.js';
 
 const SEALED_FOLDERS = [
@@ -17,6 +19,7 @@ const SEALED_FOLDERS = [
   FOLDER.heartbeats,
   FOLDER.tombstones,
   FOLDER.condemned,
+  FOLDER.waiting,
   FOLDER.damage,
 ];
 
@@ -49,6 +52,8 @@ export async function verifyRecords(repository: Repository, findings: Findings):
     }
   }
 
+  await check(RESERVE, async () => repository.suite.sealer.openBlob(RESERVE, await storage.get(RESERVE)));
+  for (const { name } of await storage.list(FOLDER.purge)) await check(name, () => readPurge(repository, name));
   for (const folder of SEALED_FOLDERS) {
     await mapConcurrently(await storage.list(folder), 16, ({ name }) =>
       check(name, () => records.get(name, v.unknown())),

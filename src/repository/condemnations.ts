@@ -11,6 +11,8 @@ export const Condemnation = v.object({
   time: Milliseconds,
   /** Full names. Any other would match no pack, and so leave the one it meant in use. */
   packs: v.array(v.pipe(v.string(), v.check(isPackName))),
+  /** Unreadable condemnations, which this one makes up for by naming every pack. */
+  replaces: v.optional(v.array(v.pipe(v.string(), v.startsWith(FOLDER.condemned)))),
 });
 export type Condemnation = v.InferOutput<typeof Condemnation>;
 
@@ -39,6 +41,9 @@ export async function listCondemnations(records: Records): Promise<Condemnations
       else if (!hasCode(error, 'BLOB_NOT_FOUND')) throw error;
     }
   });
+  for (const { replaces = [] } of all.records.values()) {
+    for (const name of replaces) all.damaged.delete(name);
+  }
   return all;
 }
 

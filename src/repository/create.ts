@@ -14,6 +14,7 @@ import { deleteKeySlot, listKeyIds, newKeySlot, putKeySlot } from './key-store.j
 import { type OpenOptions, passwordOf } from './open.js';
 import { FOLDER } from './records.js';
 import { Repository } from './repository.js';
+import { keepReserve } from './reserve.js';
 
 export interface CreateOptions extends OpenOptions {
   hash?: string;
@@ -66,6 +67,7 @@ export async function createRepository(options: CreateOptions): Promise<Reposito
     throw error;
   }
   repository.keyId = slot.id;
+  await keepReserve(repository);
   return repository;
 }
 

@@ -2,13 +2,13 @@ import * as v from 'valibot';
 import { type Environment, randomHex } from '../base/environment.js';
 import { unless } from '../base/errors.js';
 import { Count, Milliseconds } from '../base/json.js';
-import { thisHost } from '../platform/identity.js';
+import { thisHost, thisProcessTable } from '../platform/identity.js';
 import { FOLDER, type Records } from './records.js';
 import { listTombstones } from './tombstones.js';
 
 export const HEARTBEAT_INTERVAL = 60_000;
 
-export const LeaseRecord = v.object({ time: Milliseconds, host: v.string(), pid: Count });
+export const LeaseRecord = v.object({ time: Milliseconds, host: v.string(), pid: Count, processTable: v.optional(v.string()) });
 export const HeartbeatRecord = v.object({ time: Milliseconds });
 
 /** Tells collectors that a writer may be relying on packs. It locks nobody out. */
@@ -31,7 +31,7 @@ export class Lease {
 
   static async take(records: Records, environment: Environment): Promise<Lease> {
     const id = randomHex(environment, 8);
-    const record = { time: environment.now(), host: thisHost(), pid: process.pid };
+    const record = { time: environment.now(), host: thisHost(), pid: process.pid, processTable: thisProcessTable() };
     try {
       await records.put(FOLDER.leases + id, record);
     } catch (error) {

@@ -14,7 +14,10 @@ export const FOLDER = {
   heartbeats: 'heartbeats/',
   tombstones: 'tombstones/',
   condemned: 'condemned/',
+  waiting: 'waiting/',
+  purge: 'purge/',
   damage: 'damage/',
+  quarantine: 'quarantine/',
 } as const;
 
 /** Small JSON blobs, each sealed to its name. */

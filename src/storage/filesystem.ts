@@ -16,6 +16,8 @@ import {
 
 /** No blob that Coffer writes comes near this, so a larger file isn't read into memory. */
 const MAX_READ = 256 * MiB;
+const PUT_ATTEMPTS = 4;
+const TEMPORARY = /^\.[0-9a-f-]{36}\.tmp$/;
 const ABSENT = ['ENOENT', 'ENOTDIR'];
 
 /** A blob is a file whose path below the folder is the blob's name. */
@@ -43,17 +45,20 @@ export class FilesystemStorage implements Storage {
     return this.explained('write to', async () => {
       const path = this.pathOf(name);
       const folder = dirname(path);
-      await this.ensureFolder(folder);
-      const temporary = join(folder, `.${randomUUID()}.tmp`);
-      try {
-        await writeDurably(temporary, bytes);
-        await fs.rename(temporary, path);
-      } catch (error) {
-        await fs.unlink(temporary).catch(() => undefined);
-        this.durableFolders.clear();
-        throw error;
+      for (let attempt = 1; ; attempt++) {
+        await this.ensureFolder(folder);
+        const temporary = join(folder, `.${randomUUID()}.tmp`);
+        try {
+          await writeDurably(temporary, bytes);
+          await fs.rename(temporary, path);
+          return await syncFolder(folder);
+        } catch (error) {
+          await fs.unlink(temporary).catch(() => undefined);
+          this.durableFolders.clear();
+          // A sweep may have taken the temporary file for an abandoned one.
+          if (!hasCode(error, 'ENOENT') || attempt === PUT_ATTEMPTS) throw error;
+        }
       }
-      await syncFolder(folder);
     });
   }
 
@@ -91,6 +96,19 @@ export class FilesystemStorage implements Storage {
     });
   }
 
+  freeBytes(): Promise<number> {
+    return this.explained('examine', async () => {
+      const { bavail, bsize, blocks } = await fs.statfs(this.folder);
+      // Some FUSE filesystems report no size at all.
+      return blocks === 0 ? Infinity : bavail * bsize;
+    });
+  }
+
+  /** Removes the temporary files that are at least `age` milliseconds old. Returns their sizes. */
+  sweep(age: number): Promise<number[]> {
+    return this.explained('delete from', () => sweepFolder(this.folder, age));
+  }
+
   private async listFolder(folder: string, prefix: string): Promise<BlobInfo[]> {
     const children = (await unless(fs.readdir(join(this.folder, folder)), ...ABSENT)) ?? [];
     const names = children
@@ -124,7 +142,7 @@ export class FilesystemStorage implements Storage {
       if (!isSystemError(cause)) throw cause;
       const failure = `Can't ${action} the repository at ${this.folder}: ${reasonOf(cause)}.`;
       if (hasCode(cause, 'ENOSPC', 'EDQUOT')) {
-        const advice = 'Its disk is full. Earlier snapshots are whole: free space and try again.';
+        const advice = 'Its disk is full. Earlier snapshots are whole. Free some space, as with coffer forget and coffer gc.';
         throw new CofferError('STORAGE_FULL', `${failure} ${advice}`, { cause });
       }
       const advice = hasCode(cause, 'EACCES', 'EPERM', 'EROFS')
@@ -133,6 +151,21 @@ export class FilesystemStorage implements Storage {
       throw new CofferError('STORAGE_FAILED', `${failure} ${advice}`, { cause });
     }
   }
+}
+
+async function sweepFolder(folder: string, age: number): Promise<number[]> {
+  const sizes: number[] = [];
+  for (const child of (await unless(fs.readdir(folder, { withFileTypes: true }), ...ABSENT)) ?? []) {
+    const path = join(folder, child.name);
+    if (child.isDirectory() && isBlobName(child.name)) sizes.push(...(await sweepFolder(path, age)));
+    if (!child.isFile() || !TEMPORARY.test(child.name)) continue;
+    const stats = await unless(fs.stat(path), ...ABSENT);
+    // Either way round, since the disk may be another machine's, with its own clock.
+    if (!stats || Math.abs(Date.now() - stats.mtimeMs) < age) continue;
+    await unless(fs.unlink(path), ...ABSENT);
+    sizes.push(stats.size);
+  }
+  return sizes;
 }
 
 async function writeDurably(path: string, bytes: Uint8Array): Promise<void> {

@@ -10,6 +10,10 @@ export interface Place {
   folder?: string;
   /** Readies the place for a new repository. */
   prepare?: () => Promise<void>;
+  /** How much more it can hold, where that is known. */
+  freeBytes?: () => Promise<number>;
+  /** Removes what unfinished puts left at least so many milliseconds ago. Returns their sizes. */
+  sweep?: (age: number) => Promise<number[]>;
 }
 
 export function placeOf(location: string | Storage): Place {
@@ -22,5 +26,5 @@ export function placeOf(location: string | Storage): Place {
   }
   const storage = new FilesystemStorage(location);
   const { folder } = storage;
-  return { storage, description: folder, folder, prepare: () => storage.createFolder() };
+  return { storage, description: folder, folder, prepare: () => storage.createFolder(), freeBytes: () => storage.freeBytes(), sweep: (age) => storage.sweep(age) };
 }

@@ -1,0 +1,67 @@
+/** A pending root whose writer is dead is finished as that writer would have, or else dropped. */
+import { Pacer } from '../../base/concurrency.js';
+import { hasCode } from '../../base/errors.js';
+import type { Content } from '../../object/content.js';
+import { carryForward } from '../../repository/carry-forward.js';
+import { FOLDER } from '../../repository/records.js';
+import type { Repository } from '../../repository/repository.js';
+import { listRoots, parseRootName, type Root } from '../../repository/roots.js';
+import { writeRoot, type WriteSession } from '../../repository/write-session.js';
+import { readTree } from '../../snapshot/tree.js';
+import { checkRootKind } from './marks.js';
+import type { CollectionReport } from './report.js';
+import { listLeases } from './writers.js';
+
+export async function settlePending(
+  repository: Repository,
+  report: CollectionReport,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  const { records, storage } = repository;
+  const { roots, damaged } = await listRoots(records, FOLDER.pending);
+  if (roots.length + damaged.size === 0) return;
+  // After the roots: a lease is put before its root, so one that isn't listed has ended.
+  const leases = await listLeases(repository);
+  for (const name of damaged.keys()) {
+    const { id = '', lease = '' } = parseRootName(name) ?? {};
+    if (leases.has(lease)) continue;
+    report.dropped.push(id);
+    await storage.delete(name);
+  }
+  for (const root of roots.filter(({ lease }) => !leases.has(lease))) {
+    checkRootKind(root);
+    const isFinal = (await storage.list(`${FOLDER.roots}${root.id}-`)).length > 0;
+    if (!isFinal) ((await finish(repository, root, signal)) ? report.finished : report.dropped).push(root.id);
+    // Only now: a stalled writer that had passed its check still relies on this root being marked.
+    await storage.delete(root.name);
+  }
+}
+
+/** False if the root isn't whole. */
+async function finish(repository: Repository, root: Root, signal: AbortSignal | undefined): Promise<boolean> {
+  try {
+    await writeRoot(repository, { signal }, async (session) => {
+      await carryRootForward(session, root, signal);
+      return root;
+    });
+    return true;
+  } catch (error) {
+    const isBroken = hasCode(error, 'DAMAGED') || hasCode((error as Error).cause, 'DAMAGED');
+    if (isBroken) return false;
+    throw error;
+  }
+}
+
+/** Lets a session commit a root that was written under another lease. */
+export async function carryRootForward(session: WriteSession, root: Root, signal?: AbortSignal): Promise<void> {
+  const pacer = new Pacer(signal);
+  async function carryTree(tree: Content): Promise<void> {
+    await carryForward(session, tree);
+    for (const { type, content } of await readTree(session.blocks, tree)) {
+      if (pacer.due()) await pacer.pause();
+      await (type === 'folder' ? carryTree(content) : carryForward(session, content));
+    }
+  }
+  for (const tree of root.trees) await carryTree(tree);
+  for (const object of root.objects) await carryForward(session, object);
+}

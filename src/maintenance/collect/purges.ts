@@ -1,0 +1,64 @@
+/** A purge record asks collections to remove certain blocks once unused, whatever that costs. */
+import { BinaryReader, BinaryWriter } from '../../base/binary.js';
+import { type ByteString, fromBytes } from '../../base/byte-string.js';
+import { randomHex } from '../../base/environment.js';
+import { hasCode } from '../../base/errors.js';
+import type { BlockId } from '../../index/location.js';
+import type { IndexView } from '../../index/view.js';
+import { FOLDER } from '../../repository/records.js';
+import type { Repository } from '../../repository/repository.js';
+
+const IDS_IN_A_RECORD = 2 ** 18;
+
+export interface Purge {
+  /** The root that held the blocks, and is about to be forgotten. */
+  root: string;
+  ids: BlockId[];
+}
+
+/** Put it before the root is forgotten, so that a crash between the two leaves nothing behind. */
+export async function putPurge(repository: Repository, { root, ids }: Purge): Promise<void> {
+  const { storage, suite, environment } = repository;
+  for (let start = 0; start < ids.length; start += IDS_IN_A_RECORD) {
+    const record = new BinaryWriter().string(root as ByteString);
+    for (const id of ids.slice(start, start + IDS_IN_A_RECORD)) record.rawString(id);
+    const name = FOLDER.purge + randomHex(environment, 8);
+    await storage.put(name, suite.sealer.sealBlob(name, record.view()));
+  }
+}
+
+export async function readPurge({ storage, suite }: Repository, name: string): Promise<Purge> {
+  const reader = new BinaryReader(suite.sealer.openBlob(name, await storage.get(name)), name);
+  const purge: Purge = { root: reader.string(), ids: [] };
+  while (reader.remaining > 0) purge.ids.push(fromBytes(reader.bytes(suite.idLength)));
+  return purge;
+}
+
+export interface PurgeWork {
+  name: string;
+  /** Absent if the record can't be read: it may then have named any unused block. */
+  root?: string;
+  /** The packs that hold a block of it that is no longer in use. */
+  packs: Set<string>;
+}
+
+export async function findPurgeWork(
+  repository: Repository,
+  names: string[],
+  view: IndexView,
+  isLive: (id: BlockId) => boolean,
+  withUnused: string[],
+): Promise<PurgeWork[]> {
+  const work: PurgeWork[] = [];
+  for (const name of names) {
+    try {
+      const { root, ids } = await readPurge(repository, name);
+      const copies = ids.filter((id) => !isLive(id)).flatMap((id) => view.locate(id));
+      work.push({ name, root, packs: new Set(copies.map(({ pack }) => pack.name)) });
+    } catch (error) {
+      if (hasCode(error, 'DAMAGED')) work.push({ name, packs: new Set(withUnused) });
+      else if (!hasCode(error, 'BLOB_NOT_FOUND')) throw error;
+    }
+  }
+  return work;
+}
