@@ -20,7 +20,11 @@ function unusedLimit(text: string): UnusedLimit {
 export function withWaiting(command: Command): Command {
   return command
     .option('--wait <span>', 'how long to wait for running backups (default: 5s)', shortSpan)
-    .option('--evict-after <span>', 'take a writer for dead once it is silent so long (default: 30min)', shortSpan);
+    .option(
+      '--evict-after <span>',
+      'take a writer for dead once it is silent so long (default: 30min)',
+      shortSpan,
+    );
 }
 
 /** The options of every command that collects. */
@@ -44,7 +48,10 @@ export function gcCommand(program: Command): void {
     withCollecting(command),
     [
       ['Give space back', 'coffer gc'],
-      ['All of it, waiting up to an hour for running backups', 'coffer gc --max-unused 0 --wait 1h'],
+      [
+        'All of it, waiting up to an hour for running backups',
+        'coffer gc --max-unused 0 --wait 1h',
+      ],
     ],
     run,
   );
@@ -54,22 +61,38 @@ async function run(context: Context, options: CollectOptions): Promise<Exit> {
   const { collect } = await import('../../src/maintenance/collect/collect.js');
   const { output, signal } = context;
   const { dryRun = false } = options;
-  const report = await collect(await context.open(), { ...options, signal, onProgress: output.onProgress });
+  const report = await collect(await context.open(), {
+    ...options,
+    signal,
+    onProgress: output.onProgress,
+  });
   const { seconds } = context;
   output.summary({ ...report, dryRun, seconds }, collectionLines(report, dryRun, seconds));
   return warnOfCollection(context, report);
 }
 
-export function collectionLines(report: CollectionReport, dryRun: boolean, seconds: number): string[] {
+export function collectionLines(
+  report: CollectionReport,
+  dryRun: boolean,
+  seconds: number,
+): string[] {
   const freed = formatBytes(Math.max(report.bytesFreed, 0));
   const packs =
     `${counted(report.packsDeleted, 'pack')} deleted, ${report.packsRepacked} of them repacked ` +
     `into ${report.packsWritten}; about ${formatBytes(report.bytesUnused)} stays unused`;
-  const lines = [dryRun ? `Dry run: would free about ${freed}.` : `Freed ${freed} in ${formatDuration(seconds)}.`, `  ${packs}.`];
-  if (report.indexesMerged > 0) lines.push(`  Compacted ${counted(report.indexesMerged, 'index', 'indexes')}.`);
-  if (report.temporaryFiles > 0) lines.push(`  Cleared ${counted(report.temporaryFiles, 'temporary file')}.`);
+  const lines = [
+    dryRun
+      ? `Dry run: would free about ${freed}.`
+      : `Freed ${freed} in ${formatDuration(seconds)}.`,
+    `  ${packs}.`,
+  ];
+  if (report.indexesMerged > 0)
+    lines.push(`  Compacted ${counted(report.indexesMerged, 'index', 'indexes')}.`);
+  if (report.temporaryFiles > 0)
+    lines.push(`  Cleared ${counted(report.temporaryFiles, 'temporary file')}.`);
   for (const writer of report.evicted) lines.push(`  Taken for dead: ${describeWriter(writer)}.`);
-  for (const id of report.finished) lines.push(`  Finished snapshot ${id}, which a dead writer left pending.`);
+  for (const id of report.finished)
+    lines.push(`  Finished snapshot ${id}, which a dead writer left pending.`);
   if (report.packsWaiting > 0) {
     const waiting = `${counted(report.packsWaiting, 'pack')} (${formatBytes(report.bytesWaiting)} unused)`;
     lines.push(`  Left for the next run: ${waiting}.`);
@@ -83,7 +106,9 @@ export function warnOfCollection({ output }: Context, report: CollectionReport):
     output.warn(`Dropped snapshot ${id}: its writer died before saving it, and it isn't whole.`);
   }
   if (!report.isDataMissing) return Exit.done;
-  output.error('Snapshots need data that is missing from the repository. To see which: coffer verify');
+  output.error(
+    'Snapshots need data that is missing from the repository. To see which: coffer verify',
+  );
   return Exit.damaged;
 }
 

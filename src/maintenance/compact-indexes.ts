@@ -34,7 +34,9 @@ export async function compactIndexes(
   const coveredElsewhere = new Set<string>();
   let hasOutdated = false;
   for (const [name, table] of [...catalog.indexes].sort(([, a], [, b]) => b.count - a.count)) {
-    const useless = table.packs.filter((pack) => !isKept(pack.name) || coveredElsewhere.has(pack.name));
+    const useless = table.packs.filter(
+      (pack) => !isKept(pack.name) || coveredElsewhere.has(pack.name),
+    );
     const isSmall = isSmallIndex(table);
     const isOutdated = useless.length > (isSmall ? 0 : OUTDATED * table.packs.length);
     hasOutdated ||= isOutdated;
@@ -42,7 +44,10 @@ export async function compactIndexes(
     else for (const pack of table.packs) coveredElsewhere.add(pack.name);
   }
   if (!all && !hasOutdated && chosen.size < 2) chosen.clear();
-  const indexesWritten = await blocks.indexes.merge(chosen, ({ name }) => isKept(name) && !coveredElsewhere.has(name));
+  const indexesWritten = await blocks.indexes.merge(
+    chosen,
+    ({ name }) => isKept(name) && !coveredElsewhere.has(name),
+  );
   blocks.expire();
   return { packsRecovered, indexesMerged: chosen.size, indexesWritten };
 }

@@ -5,14 +5,19 @@ import { withReserve } from '../repository/reserve.js';
 import { putTombstone } from '../repository/tombstones.js';
 
 /** Drops roots for good, by their whole ids, readable or not. A collection frees their space. */
-export async function forgetRoots(repository: Repository, ids: string[], signal?: AbortSignal): Promise<void> {
+export async function forgetRoots(
+  repository: Repository,
+  ids: string[],
+  signal?: AbortSignal,
+): Promise<void> {
   const { records, storage } = repository;
   await withReserve(repository, () =>
     mapConcurrently(ids, 8, async (id) => {
       signal?.throwIfAborted();
       // First, so that a root that reappears, or is put late, stays forgotten.
       await putTombstone(records, 'root', id);
-      for (const { name } of await storage.list(`${FOLDER.roots}${id}-`)) await storage.delete(name);
+      for (const { name } of await storage.list(`${FOLDER.roots}${id}-`))
+        await storage.delete(name);
     }),
   );
 }

@@ -52,8 +52,11 @@ export async function verifyRecords(repository: Repository, findings: Findings):
     }
   }
 
-  await check(RESERVE, async () => repository.suite.sealer.openBlob(RESERVE, await storage.get(RESERVE)));
-  for (const { name } of await storage.list(FOLDER.purge)) await check(name, () => readPurge(repository, name));
+  await check(RESERVE, async () =>
+    repository.suite.sealer.openBlob(RESERVE, await storage.get(RESERVE)),
+  );
+  for (const { name } of await storage.list(FOLDER.purge))
+    await check(name, () => readPurge(repository, name));
   for (const folder of SEALED_FOLDERS) {
     await mapConcurrently(await storage.list(folder), 16, ({ name }) =>
       check(name, () => records.get(name, v.unknown())),

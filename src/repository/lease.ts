@@ -8,7 +8,12 @@ import { listTombstones } from './tombstones.js';
 
 export const HEARTBEAT_INTERVAL = 60_000;
 
-export const LeaseRecord = v.object({ time: Milliseconds, host: v.string(), pid: Count, processTable: v.optional(v.string()) });
+export const LeaseRecord = v.object({
+  time: Milliseconds,
+  host: v.string(),
+  pid: Count,
+  processTable: v.optional(v.string()),
+});
 export const HeartbeatRecord = v.object({ time: Milliseconds });
 
 /** Tells collectors that a writer may be relying on packs. It locks nobody out. */
@@ -31,7 +36,12 @@ export class Lease {
 
   static async take(records: Records, environment: Environment): Promise<Lease> {
     const id = randomHex(environment, 8);
-    const record = { time: environment.now(), host: thisHost(), pid: process.pid, processTable: thisProcessTable() };
+    const record = {
+      time: environment.now(),
+      host: thisHost(),
+      pid: process.pid,
+      processTable: thisProcessTable(),
+    };
     try {
       await records.put(FOLDER.leases + id, record);
     } catch (error) {

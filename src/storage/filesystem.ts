@@ -142,7 +142,8 @@ export class FilesystemStorage implements Storage {
       if (!isSystemError(cause)) throw cause;
       const failure = `Can't ${action} the repository at ${this.folder}: ${reasonOf(cause)}.`;
       if (hasCode(cause, 'ENOSPC', 'EDQUOT')) {
-        const advice = 'Its disk is full. Earlier snapshots are whole. Free some space, as with coffer forget and coffer gc.';
+        const advice =
+          'Its disk is full. Earlier snapshots are whole. Free some space, as with coffer forget and coffer gc.';
         throw new CofferError('STORAGE_FULL', `${failure} ${advice}`, { cause });
       }
       const advice = hasCode(cause, 'EACCES', 'EPERM', 'EROFS')
@@ -155,9 +156,11 @@ export class FilesystemStorage implements Storage {
 
 async function sweepFolder(folder: string, age: number): Promise<number[]> {
   const sizes: number[] = [];
-  for (const child of (await unless(fs.readdir(folder, { withFileTypes: true }), ...ABSENT)) ?? []) {
+  for (const child of (await unless(fs.readdir(folder, { withFileTypes: true }), ...ABSENT)) ??
+    []) {
     const path = join(folder, child.name);
-    if (child.isDirectory() && isBlobName(child.name)) sizes.push(...(await sweepFolder(path, age)));
+    if (child.isDirectory() && isBlobName(child.name))
+      sizes.push(...(await sweepFolder(path, age)));
     if (!child.isFile() || !TEMPORARY.test(child.name)) continue;
     const stats = await unless(fs.stat(path), ...ABSENT);
     // Either way round, since the disk may be another machine's, with its own clock.

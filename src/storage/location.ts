@@ -26,5 +26,12 @@ export function placeOf(location: string | Storage): Place {
   }
   const storage = new FilesystemStorage(location);
   const { folder } = storage;
-  return { storage, description: folder, folder, prepare: () => storage.createFolder(), freeBytes: () => storage.freeBytes(), sweep: (age) => storage.sweep(age) };
+  return {
+    storage,
+    description: folder,
+    folder,
+    prepare: () => storage.createFolder(),
+    freeBytes: () => storage.freeBytes(),
+    sweep: (age) => storage.sweep(age),
+  };
 }

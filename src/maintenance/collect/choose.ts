@@ -53,5 +53,9 @@ export function choosePacks(packs: PackUse[], limit: UnusedLimit, forced: Set<st
     if (hasCompany) for (const pack of small) chosen.add(pack);
   }
   const staying = used.filter((pack) => !chosen.has(pack));
-  return { dead, repack: used.filter((pack) => chosen.has(pack)), bytesUnused: sumOf(staying, unusedIn) };
+  return {
+    dead,
+    repack: used.filter((pack) => chosen.has(pack)),
+    bytesUnused: sumOf(staying, unusedIn),
+  };
 }

@@ -21,7 +21,10 @@ export interface CollectOptions extends PlanOptions, SweepOptions {
   compactAll?: boolean;
 }
 
-export async function collect(repository: Repository, options: CollectOptions = {}): Promise<CollectionReport> {
+export async function collect(
+  repository: Repository,
+  options: CollectOptions = {},
+): Promise<CollectionReport> {
   checkOptions(options);
   options.signal?.throwIfAborted();
   // What was read earlier doesn't show that a copy is still good.
@@ -40,11 +43,16 @@ export async function collect(repository: Repository, options: CollectOptions = 
 
 function checkOptions({ wait, evictAfter, maxUnused }: CollectOptions): void {
   for (const [name, value] of Object.entries({ wait, evictAfter, ...maxUnused })) {
-    if (value !== undefined && !(value >= 0)) throw invalidArgument(`${name} must be 0 or more, not ${value}.`);
+    if (value !== undefined && !(value >= 0))
+      throw invalidArgument(`${name} must be 0 or more, not ${value}.`);
   }
 }
 
-async function collectInto(report: CollectionReport, repository: Repository, options: CollectOptions): Promise<void> {
+async function collectInto(
+  report: CollectionReport,
+  repository: Repository,
+  options: CollectOptions,
+): Promise<void> {
   const sweeper = new Sweeper(repository, report, options);
   await sweeper.evictDead(await listLeases(repository));
   await sweepTemporaryFiles(repository, report);
@@ -80,7 +88,10 @@ async function carryOutPlan(
   const sentence = (packs: PackUse[]): Promise<Sentence> => {
     signal?.throwIfAborted();
     for (const pack of packs) chosen.add(pack);
-    return condemn(repository, packs.map(({ name }) => name));
+    return condemn(
+      repository,
+      packs.map(({ name }) => name),
+    );
   };
   if (plan.dead.length > 0) await sweeper.carryOut([await sentence(plan.dead)], plan.marks);
 
@@ -112,7 +123,11 @@ function takeBatch(packs: PackUse[], room: number): PackUse[] {
 
 async function predict(repository: Repository, options: CollectOptions): Promise<CollectionReport> {
   const leases = await listLeases(repository);
-  const writers = await describeWriters(repository, leases, options.evictAfter ?? DEFAULT_EVICT_AFTER);
+  const writers = await describeWriters(
+    repository,
+    leases,
+    options.evictAfter ?? DEFAULT_EVICT_AFTER,
+  );
   const running = writers.filter(({ seemsDead }) => !seemsDead).map(({ info }) => info);
   const spared = new Set(running.map(({ lease }) => lease));
   const plan = await planCollection(repository, () => Promise.resolve(spared), options);

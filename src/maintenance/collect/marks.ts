@@ -60,7 +60,7 @@ export class Marks implements Liveness {
   /** A block that the view lacks counts as live: nothing is known of it. */
   isLive(id: BlockId): boolean {
     const slot = this.view.slotOf(id);
-    return slot < 0 || ((this.bits[Math.floor(slot / 8)] as number) & (1 << slot % 8)) !== 0;
+    return slot < 0 || ((this.bits[Math.floor(slot / 8)] as number) & (1 << (slot % 8))) !== 0;
   }
 
   async update(): Promise<void> {
@@ -123,12 +123,13 @@ export class Marks implements Liveness {
 
   private markParts({ depth, root, size }: Content): void {
     if (depth === 0) return;
-    for (const { id } of parseParts(root, this.view.idLength, size)) if (id !== undefined) this.mark(id);
+    for (const { id } of parseParts(root, this.view.idLength, size))
+      if (id !== undefined) this.mark(id);
   }
 
   private mark(id: BlockId): void {
     const slot = this.view.slotOf(id);
-    if (slot >= 0) (this.bits[Math.floor(slot / 8)] as number) |= 1 << slot % 8;
+    if (slot >= 0) (this.bits[Math.floor(slot / 8)] as number) |= 1 << (slot % 8);
     else if (this.absent.size < MAX_ABSENT) this.absent.add(id);
   }
 
@@ -140,7 +141,10 @@ export class Marks implements Liveness {
 export function checkRootKind({ kind, id }: Root): void {
   if (KNOWN_KINDS.includes(kind)) return;
   const message = `Root ${id} is of the kind "${kind}", which this Coffer doesn't know`;
-  throw new CofferError('UNSUPPORTED', `${message}, so it can't tell what is in use. Upgrade Coffer.`);
+  throw new CofferError(
+    'UNSUPPORTED',
+    `${message}, so it can't tell what is in use. Upgrade Coffer.`,
+  );
 }
 
 export function cantCollect(reason: string): CofferError {

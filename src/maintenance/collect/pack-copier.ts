@@ -45,7 +45,8 @@ export class PackCopier {
   async copy(pack: BlobInfo): Promise<CopyOutcome> {
     const outcome: CopyOutcome = { hasVanished: false, copied: 0 };
     try {
-      const frames = (await unless(this.blocks.readTable(pack), 'DAMAGED')) ?? this.framesByIndex(pack);
+      const frames =
+        (await unless(this.blocks.readTable(pack), 'DAMAGED')) ?? this.framesByIndex(pack);
       if (frames.length === 0) outcome.loss = `${pack.name} can't say what it holds.`;
       for (const frame of frames) await this.copyFrame(pack.name, frame, outcome);
     } catch (error) {
@@ -74,7 +75,9 @@ export class PackCopier {
       if (needed.length === frame.ids.length) {
         // As it is, which is quick and keeps its compression level.
         for (const id of frame.ids) this.encoder.claims.claim(id);
-        await this.packs.add([{ kind, bytes, codec: frame.codec, ids: frame.ids, lengths: frame.lengths }]);
+        await this.packs.add([
+          { kind, bytes, codec: frame.codec, ids: frame.ids, lengths: frame.lengths },
+        ]);
       } else {
         for (const block of checked) this.encoder.add(block, kind);
       }
@@ -119,7 +122,9 @@ export class PackCopier {
       if (location.pack.name === pack.name) inPack.push(location);
     }
     const frames = new Map<number, FrameContents>();
-    for (const { id, frame, length } of inPack.sort((a, b) => a.offset - b.offset || a.length - b.length)) {
+    for (const { id, frame, length } of inPack.sort(
+      (a, b) => a.offset - b.offset || a.length - b.length,
+    )) {
       const contents = frames.get(frame.offset) ?? { ...frame, ids: [], lengths: [] };
       frames.set(frame.offset, contents);
       contents.ids.push(id);

@@ -31,14 +31,19 @@ export async function settlePending(
   for (const root of roots.filter(({ lease }) => !leases.has(lease))) {
     checkRootKind(root);
     const isFinal = (await storage.list(`${FOLDER.roots}${root.id}-`)).length > 0;
-    if (!isFinal) ((await finish(repository, root, signal)) ? report.finished : report.dropped).push(root.id);
+    if (!isFinal)
+      ((await finish(repository, root, signal)) ? report.finished : report.dropped).push(root.id);
     // Only now: a stalled writer that had passed its check still relies on this root being marked.
     await storage.delete(root.name);
   }
 }
 
 /** False if the root isn't whole. */
-async function finish(repository: Repository, root: Root, signal: AbortSignal | undefined): Promise<boolean> {
+async function finish(
+  repository: Repository,
+  root: Root,
+  signal: AbortSignal | undefined,
+): Promise<boolean> {
   try {
     await writeRoot(repository, { signal }, async (session) => {
       await carryRootForward(session, root, signal);
@@ -53,7 +58,11 @@ async function finish(repository: Repository, root: Root, signal: AbortSignal | 
 }
 
 /** Lets a session commit a root that was written under another lease. */
-export async function carryRootForward(session: WriteSession, root: Root, signal?: AbortSignal): Promise<void> {
+export async function carryRootForward(
+  session: WriteSession,
+  root: Root,
+  signal?: AbortSignal,
+): Promise<void> {
   const pacer = new Pacer(signal);
   async function carryTree(tree: Content): Promise<void> {
     await carryForward(session, tree);

@@ -6,7 +6,13 @@ import { FOLDER } from '../../repository/records.js';
 import type { Repository } from '../../repository/repository.js';
 import { listTombstones } from '../../repository/tombstones.js';
 import { type JobOptions, ProgressMeter } from '../../snapshot/report.js';
-import { type Choice, choosePacks, DEFAULT_MAX_UNUSED, type UnusedLimit, unusedIn } from './choose.js';
+import {
+  type Choice,
+  choosePacks,
+  DEFAULT_MAX_UNUSED,
+  type UnusedLimit,
+  unusedIn,
+} from './choose.js';
 import { cantCollect, listAllRoots, Marks } from './marks.js';
 import { findPurgeWork, type PurgeWork } from './purges.js';
 import { listStanding, type Standing, unsoundPacks } from './standing.js';
@@ -46,7 +52,12 @@ export async function planCollection(
     if (!condemnations.packs.has(name)) throw cantCollect(reason);
   }
 
-  const marks = new Marks(repository, catalog.view, new ProgressMeter('marking', onProgress), signal);
+  const marks = new Marks(
+    repository,
+    catalog.view,
+    new ProgressMeter('marking', onProgress),
+    signal,
+  );
   await marks.markRoots(roots.final);
   const isDataMissing = await lacksAny(repository, marks.absent);
   await marks.markRoots(roots.pending);

@@ -19,7 +19,11 @@ export interface Sentence extends Condemnation {
   isRecorded: boolean;
 }
 
-export async function condemn(repository: Repository, packs: string[], replaces?: string[]): Promise<Sentence> {
+export async function condemn(
+  repository: Repository,
+  packs: string[],
+  replaces?: string[],
+): Promise<Sentence> {
   const { records, environment } = repository;
   const name = FOLDER.condemned + randomHex(environment, 8);
   const condemnation = { time: environment.now(), packs, replaces };
@@ -29,7 +33,11 @@ export async function condemn(repository: Repository, packs: string[], replaces?
 }
 
 /** Takes up a condemnation that was read from storage. Its collector may still be at work on it. */
-export async function adopt(repository: Repository, name: string, condemnation: Condemnation): Promise<Sentence> {
+export async function adopt(
+  repository: Repository,
+  name: string,
+  condemnation: Condemnation,
+): Promise<Sentence> {
   const { records, storage } = repository;
   let blockers = await listLeases(repository);
   let isRecorded = false;
@@ -43,7 +51,10 @@ export async function adopt(repository: Repository, name: string, condemnation: 
 }
 
 /** Without this, backups that always overlap would keep a later collection waiting for ever. */
-export async function leaveForLater({ records, environment }: Repository, sentence: Sentence): Promise<void> {
+export async function leaveForLater(
+  { records, environment }: Repository,
+  sentence: Sentence,
+): Promise<void> {
   if (sentence.isRecorded) return;
   const name = waitingPrefix(sentence.name) + randomHex(environment, 8);
   await records.put(name, { leases: [...sentence.blockers] });
@@ -51,7 +62,10 @@ export async function leaveForLater({ records, environment }: Repository, senten
 }
 
 /** Call it only once all its packs have gone. */
-export async function discharge({ storage }: Repository, { name, replaces = [] }: Sentence): Promise<void> {
+export async function discharge(
+  { storage }: Repository,
+  { name, replaces = [] }: Sentence,
+): Promise<void> {
   for (const replaced of replaces) await storage.delete(replaced);
   await storage.delete(name);
 }

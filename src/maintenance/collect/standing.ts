@@ -1,5 +1,9 @@
 import type { Catalog } from '../../block/catalog.js';
-import { type Condemnations, listCondemnations, listDamagedPacks } from '../../repository/condemnations.js';
+import {
+  type Condemnations,
+  listCondemnations,
+  listDamagedPacks,
+} from '../../repository/condemnations.js';
 import type { Repository } from '../../repository/repository.js';
 import { cantCollect } from './marks.js';
 

@@ -48,6 +48,11 @@ export async function surveyPacks(
       used += use.stored * (use.used / use.plain);
     }
     // The table and the padding are shared out too, so a pack that is all in use wastes nothing.
-    return { name, size, usedBlocks, usedBytes: used === 0 ? 0 : Math.round(size * (used / stored)) };
+    return {
+      name,
+      size,
+      usedBlocks,
+      usedBytes: used === 0 ? 0 : Math.round(size * (used / stored)),
+    };
   });
 }

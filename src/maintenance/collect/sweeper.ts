@@ -51,7 +51,11 @@ export class Sweeper {
 
   /** Evicts those of the leases that seem dead, and returns the others. */
   async evictDead(leases: Iterable<string>): Promise<Writer[]> {
-    const writers = await describeWriters(this.repository, leases, this.options.evictAfter ?? DEFAULT_EVICT_AFTER);
+    const writers = await describeWriters(
+      this.repository,
+      leases,
+      this.options.evictAfter ?? DEFAULT_EVICT_AFTER,
+    );
     for (const { info } of writers.filter(({ seemsDead }) => seemsDead)) {
       await evict(this.repository, info.lease);
       this.report.evicted.push(info);
@@ -62,10 +66,14 @@ export class Sweeper {
   /** False if some of the sentences had to be left to a later run. */
   async carryOut(sentences: Sentence[], liveness: Liveness): Promise<boolean> {
     const writers = await this.waitForWriters(sentences);
-    const isBlocked = ({ blockers }: Sentence): boolean => writers.some(({ info }) => blockers.has(info.lease));
-    for (const sentence of sentences.filter(isBlocked)) await leaveForLater(this.repository, sentence);
+    const isBlocked = ({ blockers }: Sentence): boolean =>
+      writers.some(({ info }) => blockers.has(info.lease));
+    for (const sentence of sentences.filter(isBlocked))
+      await leaveForLater(this.repository, sentence);
     const known = new Set(this.report.waitingFor.map(({ lease }) => lease));
-    this.report.waitingFor.push(...writers.map(({ info }) => info).filter(({ lease }) => !known.has(lease)));
+    this.report.waitingFor.push(
+      ...writers.map(({ info }) => info).filter(({ lease }) => !known.has(lease)),
+    );
 
     const ready = sentences.filter((sentence) => !isBlocked(sentence));
     if (ready.length > 0) {

@@ -14,7 +14,10 @@ const idIn = (name: string): string => name.split('-')[0] ?? '';
 export async function tidyRecords(repository: Repository): Promise<void> {
   const { storage } = repository;
 
-  async function deleteWhere(folder: string, makeTest: () => Promise<(name: string) => boolean>): Promise<void> {
+  async function deleteWhere(
+    folder: string,
+    makeTest: () => Promise<(name: string) => boolean>,
+  ): Promise<void> {
     const names = await listNames(storage, folder);
     if (names.length === 0) return;
     for (const name of names.filter(await makeTest())) await storage.delete(folder + name);
@@ -42,7 +45,10 @@ export async function tidyRecords(repository: Repository): Promise<void> {
   });
 }
 
-export async function sweepTemporaryFiles(repository: Repository, report: CollectionReport): Promise<void> {
+export async function sweepTemporaryFiles(
+  repository: Repository,
+  report: CollectionReport,
+): Promise<void> {
   const { sweep } = repository.place;
   if (!sweep) return;
   const isIdle = (await listLeases(repository)).size === 0;

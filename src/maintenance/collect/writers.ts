@@ -41,13 +41,21 @@ async function describeWriter(
   evictAfter: number,
 ): Promise<Writer> {
   /** A record that has just gone was ended or replaced by a writer that is alive. */
-  const read = <T>(name: string, shape: v.GenericSchema<unknown, T>): Promise<T | 'gone' | undefined> =>
-    unless(unless(records.get(name, shape), 'BLOB_NOT_FOUND').then((found) => found ?? 'gone'), 'DAMAGED');
+  const read = <T>(
+    name: string,
+    shape: v.GenericSchema<unknown, T>,
+  ): Promise<T | 'gone' | undefined> =>
+    unless(
+      unless(records.get(name, shape), 'BLOB_NOT_FOUND').then((found) => found ?? 'gone'),
+      'DAMAGED',
+    );
   const found = await read(FOLDER.leases + lease, LeaseRecord);
   const record = found === 'gone' ? undefined : found;
   const heartbeats = await storage.list(`${FOLDER.heartbeats}${lease}-`);
   const beats = await mapConcurrently(heartbeats, 4, ({ name }) => read(name, HeartbeatRecord));
-  const times = [found, ...beats].map((sign) => (sign === 'gone' ? environment.now() : (sign?.time ?? -Infinity)));
+  const times = [found, ...beats].map((sign) =>
+    sign === 'gone' ? environment.now() : (sign?.time ?? -Infinity),
+  );
   const lastSeen = Math.max(...times);
   const silence = environment.now() - lastSeen;
   const hasEnded = record !== undefined && hasProcessEnded(record.processTable, record.pid);
