@@ -111,6 +111,37 @@ test('a read error costs that file alone', async (t) => {
   assert.equal(result.notices[0].message, "couldn't be read: i/o error");
 });
 
+test('"no such file" from a read is a failure, not a file that vanished', async (t) => {
+  const source = folderWith({ remote: 'text' });
+  intercept(t, 'readSync', () => {
+    throw Object.assign(new Error('ENOENT: no such file'), { code: 'ENOENT', syscall: 'read' });
+  });
+  assert.equal((await save(await keylessRepository(), source)).totals.unreadable, 1);
+});
+
+test('a file that had no size when it was opened is read to its end', async (t) => {
+  const source = folderWith({ log: '' });
+  const contents = LARGE.subarray(0, 2 * MiB + 5);
+  intercept(t, 'readSync', (read, ...given) => {
+    if (fs.statSync(`${source}/log`).size === 0) fs.writeFileSync(`${source}/log`, contents);
+    return read(...given);
+  });
+  const repository = await keylessRepository();
+  const { entries } = await save(repository, source);
+  assert.ok(contents.equals(await bytesOf(repository, entries.get('log'))));
+});
+
+test('a file that a file server has leased is saved once it is given up', async (t) => {
+  const source = folderWith({ shared: 'text' });
+  let refusals = 3;
+  intercept(t, 'openSync', (open, path, ...rest) => {
+    if (path !== `${source}/shared` || refusals-- <= 0) return open(path, ...rest);
+    throw Object.assign(new Error('EAGAIN: try again'), { code: 'EAGAIN', syscall: 'open' });
+  });
+  const repository = await keylessRepository();
+  assert.deepEqual(await textsOf(repository, await save(repository, source)), { shared: 'text' });
+});
+
 const grow = (path) => fs.appendFileSync(path, 'more');
 const CHANGES = [
   ['a small file that grows', SIZES.small, grow, Buffer.concat([SIZES.small, Buffer.from('more')])],

@@ -3,6 +3,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { test } from 'node:test';
 import { MiB } from '#src/base/bytes.js';
+import { setAttribute } from '#src/platform/attributes.js';
 import { loadLibc } from '#src/platform/libc.js';
 import { isSettled } from '#src/snapshot/backup/facts.js';
 import { HardLinks } from '#src/snapshot/backup/hard-links.js';
@@ -193,6 +194,46 @@ test('files in /proc are read to their end, and never taken for unchanged', asyn
   );
   assert.equal(version.entries.get('version').stamp, undefined);
 });
+
+test('entering /proc, whose files can be terabytes long, gets a warning', async () => {
+  const { notices } = await save(await keylessRepository(), '/proc', {
+    dryRun: true,
+    exclude: ['*'],
+  });
+  assert.match(notices[0].message, /kernel's state.*--one-file-system/);
+});
+
+test("a file whose attributes can't be listed is saved without them", needsLibc, async (t) => {
+  const source = folderInMemory(t);
+  if (!source) return;
+  fs.writeFileSync(`${source}/file`, 'text');
+  try {
+    // More names than the kernel will list.
+    for (let number = 0; number < 300; number++) {
+      setAttribute(`${source}/file`, [`user.${number}`.padEnd(250, 'x'), 'value']);
+    }
+  } catch {
+    return t.skip('needs a tmpfs with user attributes');
+  }
+  await settle();
+  const repository = await keylessRepository();
+  const result = await save(repository, source);
+  assert.deepEqual(await textsOf(repository, result), { file: 'text' });
+  assert.match(result.notices[0].message, /saved without its extended attributes/);
+  assert.equal(result.entries.get('file').stamp, undefined);
+});
+
+for (const path of ['/proc/sys/kernel/ostype', '/sys/devices/system/cpu/online']) {
+  test(`${path} is saved as it reads, with no warning`, async (t) => {
+    if (!fs.existsSync(path)) return t.skip(`needs ${path}`);
+    const repository = await keylessRepository();
+    const result = await save(repository, path);
+    assert.deepEqual(Object.values(await textsOf(repository, result)), [
+      fs.readFileSync(path, 'utf8'),
+    ]);
+    assert.deepEqual(result.notices, []);
+  });
+}
 
 test('a file in /proc that was empty is read again', async (t) => {
   const path = `/proc/${process.pid}/task/${process.pid}/children`;

@@ -1,15 +1,26 @@
 /** Reads one large or sparse file, or a block device, as a stream that all threads encode. */
 import * as fs from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import type { ByteString } from '../../base/byte-string.js';
+import { hasCode } from '../../base/errors.js';
 import type { ContentSink } from '../../object/content-sink.js';
 import { ContentWriter } from '../../object/content-writer.js';
 import { fstat, openForReading } from '../../platform/files.js';
 import { dataExtents } from '../../platform/holes.js';
 import { differ, factsOf, isSettled } from './facts.js';
-import { attributesOf, type FileOutcome, outcomeOf } from './read-small.js';
+import {
+  attributesOf,
+  type FileOutcome,
+  outcomeOf,
+  SMALL_FILE,
+  UNSIZED_READ,
+} from './read-small.js';
 
 const read = promisify(fs.read);
+
+/** A second in all: long enough for a file server to give way, short enough for Ctrl-C. */
+const LEASE_WAIT = { tries: 40, pause: 25 };
 
 export interface StreamOptions {
   /** Whether a block device is read as if it were a file. */
@@ -33,7 +44,7 @@ export async function readLargeFile(
   const writer = new ContentWriter(sink);
   let fd: number | undefined;
   try {
-    fd = openForReading(path);
+    fd = await openOnceFree(path);
     return await readOpenFile(writer, fd, options);
   } catch (error) {
     if (error instanceof StoringFailed) throw error.cause;
@@ -41,6 +52,18 @@ export async function readLargeFile(
   } finally {
     writer.abandon();
     if (fd !== undefined) fs.closeSync(fd);
+  }
+}
+
+/** Opening fails while Samba or NFS holds a lease on the file, but asks them to give it up. */
+async function openOnceFree(path: ByteString): Promise<number> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return openForReading(path);
+    } catch (error) {
+      if (!hasCode(error, 'EAGAIN') || tries === LEASE_WAIT.tries) throw error;
+    }
+    await setTimeout(LEASE_WAIT.pause);
   }
 }
 
@@ -82,7 +105,9 @@ async function readOpenFile(
   // A file that shrank has no hole where its data was.
   if (isWhole) skipTo(Math.min(size, Number(after.size)));
 
-  const hasChanged = !isDevice && (writer.size < size || differ(before, after));
+  // Small files in /sys always end before their size.
+  const isCutShort = size > SMALL_FILE && writer.size < size;
+  const hasChanged = !isDevice && (isCutShort || differ(before, after));
   const { attributes, attributeFailure } = isDevice ? { attributes: [] } : attributesOf(fd);
   const hasTrueSize = size > 0 && writer.size === size;
   const facts = factsOf(before);
@@ -102,7 +127,7 @@ async function copySome(writer: ContentWriter, fd: number, end: number): Promise
   let wasRead = false;
   try {
     return await writer.fill(async (room) => {
-      const length = Math.min(room.length, end - writer.size);
+      const length = Math.min(room.length, end === Infinity ? UNSIZED_READ : end - writer.size);
       const { bytesRead } = await read(fd, room, 0, length, writer.size);
       wasRead = true;
       return bytesRead;

@@ -17,6 +17,9 @@ import { VANISHED } from './walk.js';
 
 export const SMALL_FILE = 4 * MiB;
 
+/** The most to ask for at once of a file that gives no size: /proc/sys refuses large reads. */
+export const UNSIZED_READ = MiB;
+
 /** A task holds all that it reads, and its files may have grown since they were counted. */
 const MAX_TASK = 4 * SMALL_FILE;
 
@@ -54,7 +57,8 @@ export const readSmallFiles: EncodingTask<ByteString[], { outcomes: FileOutcome[
         if (outcome.status === 'read') bytes += outcome.content.size;
         return outcome;
       } catch (error) {
-        return outcomeOf(error);
+        // A stream can wait for a file that another program has leased.
+        return hasCode(error, 'EAGAIN') ? { status: 'needs-streaming' } : outcomeOf(error);
       }
     });
     return { outcomes, frames: encoder.blocks.takeAllFrames() };
@@ -68,10 +72,11 @@ function readSmallFile(encoder: ContentEncoder, fd: number): FileOutcome {
   if (!before.isFile()) return { status: 'replaced' };
   const size = Number(before.size);
   if (size > SMALL_FILE || hasHoles(fd, size)) return { status: 'needs-streaming' };
-  const bytes = readFully(fd, buffer(), 0);
+  const bytes = size > 0 ? readFully(fd, buffer(), 0) : readUnsized(fd);
   if (bytes.length > SMALL_FILE) return { status: 'needs-streaming' };
-  const { attributes, attributeFailure } = attributesOf(fd);
+  // Before the attributes: in /sys, listing them changes a file's times.
   const hasChanged = differ(before, fstat(fd));
+  const { attributes, attributeFailure } = attributesOf(fd);
   // Files in /proc and /sys have sizes and times that say nothing, even while they are empty.
   const hasTrueSize = size > 0 && bytes.length === size;
   return {
@@ -83,6 +88,13 @@ function readSmallFile(encoder: ContentEncoder, fd: number): FileOutcome {
     hasChanged,
     isSettled: !hasChanged && !attributeFailure && hasTrueSize && isSettled(before, readAt),
   };
+}
+
+function readUnsized(fd: number): Buffer {
+  for (let done = 0; ; done += UNSIZED_READ) {
+    const { length } = readFully(fd, buffer().subarray(done, done + UNSIZED_READ), done);
+    if (length < UNSIZED_READ) return buffer().subarray(0, done + length);
+  }
 }
 
 /** A file's content is worth saving even without them. */
@@ -98,8 +110,10 @@ export function attributesOf(fd: number): Pick<FileRead, 'attributes' | 'attribu
 /** Rethrows whatever isn't about the file. */
 export function outcomeOf(error: unknown): FileOutcome {
   if (!isSystemError(error)) throw error;
-  if (hasCode(error, ...VANISHED)) return { status: 'vanished' };
+  // From a read, the same codes don't mean that the file has gone.
+  const isOpening = (error as NodeJS.ErrnoException).syscall === 'open';
+  if (isOpening && hasCode(error, ...VANISHED)) return { status: 'vanished' };
   // What opening a symbolic link or a socket fails with.
-  if (hasCode(error, 'ELOOP', 'ENXIO')) return { status: 'replaced' };
+  if (isOpening && hasCode(error, 'ELOOP', 'ENXIO')) return { status: 'replaced' };
   return { status: 'failed', reason: reasonOf(error) };
 }

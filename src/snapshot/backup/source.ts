@@ -1,5 +1,6 @@
 /** Turns a path that a user named into something to walk. */
-import { type ByteString, fromText, splitPath, toText } from '../../base/byte-string.js';
+import { statSync } from 'node:fs';
+import { type ByteString, fromText, splitPath, toBytes, toText } from '../../base/byte-string.js';
 import { checkInteger, invalidArgument, isSystemError, reasonOf } from '../../base/errors.js';
 import { identityOf, lstat, lstatIfPresent } from '../../platform/files.js';
 import { absolutePath, realPath } from '../../platform/paths.js';
@@ -42,14 +43,19 @@ export function openSource(repository: Repository, path: string, options: Source
   }
 }
 
-function resolveSource(repository: Repository, path: ByteString, options: SourceOptions): Source {
-  // A link that is named is followed: its user means what it leads to.
-  const real = realPath(path);
-  const stats = lstat(real);
+function checkKind(path: ByteString): void {
+  const stats = statSync(toBytes(path));
   if (stats.isFIFO() || stats.isSocket() || stats.isCharacterDevice()) {
     const advice = 'To save what can be read from it, send that to: coffer snapshot --stdin NAME';
     throw invalidArgument(`${toText(path)} is no file, folder or block device. ${advice}`);
   }
+}
+
+function resolveSource(repository: Repository, path: ByteString, options: SourceOptions): Source {
+  checkKind(path);
+  // A link that is named is followed: its user means what it leads to.
+  const real = realPath(path);
+  const stats = lstat(real);
   const own = ownFolders(repository);
   const around = ownFolderAround(own, real);
   if (around)

@@ -1,6 +1,8 @@
+import { statfsSync } from 'node:fs';
 import { type ByteString, EMPTY, joinPath } from '../../base/byte-string.js';
 import { hasCode, isSystemError, reasonOf } from '../../base/errors.js';
 import { listFolder, lstat, type Stats } from '../../platform/files.js';
+import { atPath } from '../../platform/paths.js';
 import type { Omission } from '../entry.js';
 import { type ExclusionRules, Exclusions } from './exclusions.js';
 
@@ -37,6 +39,8 @@ export const REPLACED: LeftOut = {
   reason: 'it became another kind of file during the backup',
 };
 
+const PROC = { rootInode: 1n, type: 0x9fa0 };
+
 interface Level {
   folder: Found;
   names: Iterator<ByteString, undefined>;
@@ -57,6 +61,13 @@ export function* walkSource(
     let unlisted: LeftOut | undefined = rule ? { omission: 'excluded', reason: rule } : undefined;
     try {
       if (!unlisted) names = listOnce(folder.path);
+      if (!unlisted && isProcRoot(folder)) {
+        const advice = 'Use --one-file-system, or exclude it.';
+        rules.warn(
+          folder.path,
+          `it shows the kernel's state, which may take days to read. ${advice}`,
+        );
+      }
     } catch (error) {
       if (hasCode(error, 'ENOTDIR')) return { kind: 'omit', ...folder, ...REPLACED };
       if (hasCode(error, ...VANISHED)) return void onVanished?.(folder.path);
@@ -97,6 +108,15 @@ export function* walkSource(
     if (name === undefined) stack.pop();
     const event = name === undefined ? { kind: 'leave' as const } : examine(level, name);
     if (event) yield event;
+  }
+}
+
+function isProcRoot({ path, stats }: FoundEntry): boolean {
+  try {
+    return stats.ino === PROC.rootInode && atPath(path, (at) => statfsSync(at)).type === PROC.type;
+  } catch (error) {
+    if (isSystemError(error)) return false;
+    throw error;
   }
 }
 
