@@ -2,14 +2,19 @@ import { Command, CommanderError } from 'commander';
 import { reasonOf } from '../src/base/errors.js';
 import { catCommand } from './commands/cat.js';
 import { completionCommand } from './commands/completion.js';
+import { diffCommand } from './commands/diff.js';
 import { doctorCommand } from './commands/doctor.js';
+import { exportCommand } from './commands/export.js';
+import { findCommand } from './commands/find.js';
 import { gcCommand } from './commands/gc.js';
+import { historyCommand } from './commands/history.js';
 import { initCommand } from './commands/init.js';
 import { keyCommand } from './commands/key.js';
 import { lsCommand } from './commands/ls.js';
 import { restoreCommand } from './commands/restore.js';
 import { snapshotCommand } from './commands/snapshot.js';
 import { snapshotsCommand } from './commands/snapshots.js';
+import { statsCommand } from './commands/stats.js';
 import { verifyCommand } from './commands/verify.js';
 import { examples, takeExitCode } from './define.js';
 import { Exit } from './exit-codes.js';
@@ -26,6 +31,11 @@ const COMMANDS: ((program: Command) => void)[] = [
   restoreCommand,
   lsCommand,
   catCommand,
+  findCommand,
+  historyCommand,
+  diffCommand,
+  exportCommand,
+  statsCommand,
   verifyCommand,
   gcCommand,
   keyCommand,

@@ -8,6 +8,7 @@ export type { ObjectReader, ObjectReport, Objects } from './library/objects.js';
 export {
   type CreateOptions,
   createRepository,
+  type DiffOptions,
   type ListOptions,
   type OpenOptions,
   openRepository,
@@ -15,15 +16,20 @@ export {
 } from './library/repository.js';
 export type { ObjectWriter, Writer } from './library/writer.js';
 export type { Finding } from './maintenance/findings.js';
+export type { SnapshotStats, Stats, StatsOptions } from './maintenance/stats.js';
 export type { VerifyOptions, VerifyResult } from './maintenance/verify.js';
 export type { KeyChange, KeyInfo, KeyOptions } from './repository/keys.js';
 export type { Pin } from './repository/pins.js';
 export type { BackupOptions } from './snapshot/backup/backup.js';
 export type { SnapshotOptions } from './snapshot/backup/outline.js';
 export type { BackupSummary, EntryInfo, SnapshotInfo } from './snapshot/describe.js';
+export type { Change } from './snapshot/diff/compare.js';
+export type { ExportOptions, ExportResult } from './snapshot/export/export.js';
 export type { Notice, Progress } from './snapshot/report.js';
 export type { RestoreResult } from './snapshot/restore/ledger.js';
 export type { RestoreOptions } from './snapshot/restore/restore.js';
+export type { FindOptions, Match } from './snapshot/search/find.js';
+export type { HistoryOptions, Version } from './snapshot/search/history.js';
 export type { SnapshotFilter } from './snapshot/select.js';
 export { memoryStorage } from './storage/memory.js';
 export type { BlobInfo, ByteRange, Storage } from './storage/storage.js';

@@ -1,3 +1,4 @@
+import { gatherStats, type Stats, type StatsOptions } from '../maintenance/stats.js';
 import { invalidArgument } from '../base/errors.js';
 import { verify, type VerifyOptions, type VerifyResult } from '../maintenance/verify.js';
 import * as creation from '../repository/create.js';
@@ -26,9 +27,16 @@ import {
   type EntryInfo,
   type SnapshotInfo,
 } from '../snapshot/describe.js';
+import type { Change } from '../snapshot/diff/compare.js';
+import { diffSnapshots } from '../snapshot/diff/diff.js';
 import { isSaved } from '../snapshot/entry.js';
+import { exportArchive, type ExportOptions, type ExportResult } from '../snapshot/export/export.js';
+import type { JobOptions } from '../snapshot/report.js';
 import type { RestoreResult } from '../snapshot/restore/ledger.js';
 import { restore, type RestoreOptions } from '../snapshot/restore/restore.js';
+import { findMatches, type FindOptions, type Match } from '../snapshot/search/find.js';
+import { historyOf, type HistoryOptions, type Version } from '../snapshot/search/history.js';
+import { snapshotsToSearch } from '../snapshot/search/scope.js';
 import { filterSnapshots, selectSnapshot, type SnapshotFilter } from '../snapshot/select.js';
 import { listSnapshots } from '../snapshot/snapshot.js';
 import { type Blocks, blocksOf } from './blocks.js';
@@ -49,6 +57,11 @@ export interface ListOptions {
   /** Relative to what was backed up. */
   path?: string;
   recursive?: boolean;
+}
+
+export interface DiffOptions extends Omit<JobOptions, 'onProgress'> {
+  /** What to compare of both snapshots, relative to what was backed up. */
+  path?: string;
 }
 
 /**
@@ -76,6 +89,18 @@ export interface Repository {
   verify(options?: VerifyOptions): Promise<VerifyResult>;
   list(snapshot: string, options?: ListOptions): AsyncIterable<EntryInfo>;
   openFile(snapshot: string, path?: string): Promise<ObjectReader>;
+  /** Searches all snapshots. Like the next three, it fails at damage unless it has an `onNotice`. */
+  find(pattern: string, options?: FindOptions & SnapshotFilter): AsyncIterable<Match>;
+  /** The versions of a path on this machine, or else of one relative to the source. */
+  history(path: string, options?: HistoryOptions & SnapshotFilter): Promise<Version[]>;
+  diff(before: string, after: string, options?: DiffOptions): AsyncIterable<Change>;
+  /** Gives `write` the archive piece by piece, and awaits what it returns. */
+  export(
+    snapshot: string,
+    write: (bytes: Uint8Array) => unknown,
+    options: ExportOptions,
+  ): Promise<ExportResult>;
+  stats(options?: StatsOptions): Promise<Stats>;
   openWriter(options?: WriteOptions): Promise<Writer>;
   /** Oldest first. */
   pins(): Promise<Pin[]>;
@@ -130,6 +155,19 @@ function wrap(core: Core): Repository {
     },
     openFile: async (snapshot, path = '') =>
       readerOf(blocks, await findFile(blocks, await selectSnapshot(core, snapshot), path)),
+    async *find(pattern, options = {}) {
+      yield* findMatches(blocks, await snapshotsToSearch(core, options), pattern, options);
+    },
+    history: async (path, options = {}) =>
+      historyOf(blocks, await snapshotsToSearch(core, options), path, options),
+    async *diff(before, after, { path = '', ...options } = {}) {
+      const first = { snapshot: await selectSnapshot(core, before), path };
+      const second = { snapshot: await selectSnapshot(core, after), path };
+      yield* diffSnapshots(blocks, first, second, options);
+    },
+    export: async (snapshot, write, options) =>
+      exportArchive(blocks, await selectSnapshot(core, snapshot), write, options),
+    stats: (options) => gatherStats(core, options),
     openWriter: (options = {}) => openWriter(core, options),
     pins: () => listPins(core),
     keys: () => listKeys(core),

@@ -1,0 +1,70 @@
+import type { Command } from 'commander';
+import type { Stats } from '../../src/maintenance/stats.js';
+import type { Context } from '../context.js';
+import { runs } from '../define.js';
+import { Exit } from '../exit-codes.js';
+import { formatBytes, formatNumber, formatTable, formatTime } from '../format.js';
+import { type FilterOptions, filterOf, withFilters } from '../selecting.js';
+
+const HEADINGS = ['ID', 'Time', 'Host', 'Files', 'Size', 'Unique', 'Stored', 'Source'];
+
+export function statsCommand(program: Command): void {
+  const command = program
+    .command('stats')
+    .summary('show the size of the repository and of each snapshot')
+    .description(
+      "Size is that of a snapshot's files. Unique is the data and metadata that no other " +
+        'snapshot or pin keeps, before compression. Stored is what that takes in the ' +
+        'repository: an estimate, since blocks are compressed together and each is given its ' +
+        'share by length. Filters choose the rows; the totals are of the whole repository.',
+    );
+  runs(
+    withFilters(command),
+    [
+      ['See what takes the space', 'coffer stats'],
+      ['The totals, for a script', 'coffer stats --json | tail -n 1'],
+    ],
+    stats,
+  );
+}
+
+async function stats(context: Context, options: FilterOptions): Promise<Exit> {
+  const { gatherStats } = await import('../../src/maintenance/stats.js');
+  const { shortId } = await import('../../src/snapshot/snapshot.js');
+  const { output, signal } = context;
+  const result = await gatherStats(await context.open(), { ...filterOf(options), signal });
+  const { snapshots, damage } = result;
+  const rows = snapshots.map((snapshot) => [
+    shortId(snapshot.id),
+    formatTime(snapshot.time),
+    snapshot.host,
+    formatNumber(snapshot.files),
+    ...[snapshot.bytes, snapshot.uniqueBytes, snapshot.uniqueStoredBytes].map(formatBytes),
+    snapshot.source,
+  ]);
+  if (context.options.json) {
+    for (const snapshot of snapshots) await output.item({ type: 'snapshot', ...snapshot }, String);
+    output.summary({ ...result, snapshots: snapshots.length }, []);
+  } else {
+    const table = rows.length > 0 ? [...formatTable([HEADINGS, ...rows], [3, 4, 5, 6]), ''] : [];
+    for (const line of [...table, ...totalsOf(result)]) await output.line(line);
+  }
+  if (damage.length === 0) return Exit.done;
+  for (const reason of damage) output.error(reason);
+  output.error('The figures miss what this damage hides. To see all of it: coffer verify');
+  return Exit.damaged;
+}
+
+function totalsOf(stats: Stats): string[] {
+  const rows: [label: string, bytes: number, remark: string][] = [
+    ['Files of all snapshots', stats.bytes, ''],
+    ['Deduplicated', stats.usedBytes, 'with metadata'],
+    ['Compressed', stats.usedStoredBytes, 'estimate'],
+    ['No longer needed', stats.unusedStoredBytes, 'estimate'],
+    ['Repository', stats.storedBytes, 'with indexes and records'],
+  ];
+  return formatTable(
+    rows.map(([label, bytes, remark]) => [label, formatBytes(bytes), remark && `(${remark})`]),
+    [1],
+  );
+}
