@@ -42,13 +42,13 @@ async function stats(context: Context, options: FilterOptions): Promise<Exit> {
     ...[snapshot.bytes, snapshot.uniqueBytes, snapshot.uniqueStoredBytes].map(formatBytes),
     snapshot.source,
   ]);
-  if (context.options.json) {
-    for (const snapshot of snapshots) await output.item({ type: 'snapshot', ...snapshot }, String);
-    output.summary({ ...result, snapshots: snapshots.length }, []);
-  } else {
-    const table = rows.length > 0 ? [...formatTable([HEADINGS, ...rows], [3, 4, 5, 6]), ''] : [];
-    for (const line of [...table, ...totalsOf(result)]) await output.line(line);
-  }
+  await output.table(
+    snapshots.map((snapshot) => ({ type: 'snapshot', ...snapshot })),
+    formatTable([HEADINGS, ...rows], [3, 4, 5, 6]),
+  );
+  const gap = rows.length > 0 ? [''] : [];
+  if (context.options.json) output.summary({ ...result, snapshots: snapshots.length }, []);
+  else for (const line of [...gap, ...totalsOf(result)]) await output.line(line);
   if (damage.length === 0) return Exit.done;
   for (const reason of damage) output.error(reason);
   output.error('The figures miss what this damage hides. To see all of it: coffer verify');
