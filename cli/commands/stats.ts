@@ -61,6 +61,7 @@ function totalsOf(stats: Stats): string[] {
     ['Deduplicated', stats.usedBytes, 'with metadata'],
     ['Compressed', stats.usedStoredBytes, 'estimate'],
     ['No longer needed', stats.unusedStoredBytes, 'estimate'],
+    ['Reserve', stats.reserveBytes, 'for gc on a full disk'],
     ['Repository', stats.storedBytes, 'with indexes and records'],
   ];
   return formatTable(

@@ -6,6 +6,7 @@ import type { BlockLocation } from '../index/location.js';
 import type { IndexView } from '../index/view.js';
 import { FOLDER } from '../repository/records.js';
 import type { Repository } from '../repository/repository.js';
+import { RESERVE } from '../repository/reserve.js';
 import { listRoots } from '../repository/roots.js';
 import { describeSnapshot, type SnapshotInfo } from '../snapshot/describe.js';
 import { filterSnapshots, type SnapshotFilter } from '../snapshot/select.js';
@@ -27,8 +28,10 @@ export interface SnapshotStats extends SnapshotInfo {
 export interface Stats {
   /** Oldest first. */
   snapshots: SnapshotStats[];
-  /** Of all that storage lists: packs, indexes and records. Exact. */
+  /** Of all that storage lists: packs, indexes, records and the reserve. Exact. */
   storedBytes: number;
+  /** The part of that which is held back, so that a collection can work on a full disk. */
+  reserveBytes: number;
   /** Of the files of all snapshots, as if each were restored. */
   bytes: number;
   /** Of the blocks that a snapshot, a pin or another root keeps, each once, before compression. */
@@ -69,6 +72,7 @@ export async function gatherStats(
   }
 
   const { plain, stored } = await sumByOwner(catalog.view, owners.bySlot, numbers.size, options);
+  const blobs = await repository.storage.list('');
   const all = [...snapshots.values()];
   return {
     snapshots: filterSnapshots(all, options).map((snapshot) => {
@@ -80,7 +84,8 @@ export async function gatherStats(
         uniqueStoredBytes,
       };
     }),
-    storedBytes: sum((await repository.storage.list('')).map(({ size }) => size)),
+    storedBytes: sum(blobs.map(({ size }) => size)),
+    reserveBytes: blobs.find(({ name }) => name === RESERVE)?.size ?? 0,
     bytes: sum(all.map(({ totals }) => totals.bytes)),
     usedBytes: sum(plain.subarray(Owner.several)),
     usedStoredBytes: Math.round(sum(stored.subarray(Owner.several))),

@@ -74,7 +74,8 @@ test('export refuses a terminal', needsProgram('script'), () => {
 test('stats gives the chosen snapshots, then the totals', async () => {
   const [snapshot, summary] = await box.json(['stats', '--tag', 'later']);
   assert.deepEqual([snapshot.id, summary.type, summary.bytes], [ids[1], 'summary', 100_007]);
-  assert.ok(summary.storedBytes > 50_000 && summary.storedBytes < 70_000);
+  const needed = summary.storedBytes - summary.reserveBytes;
+  assert.ok(needed > 50_000 && needed < 70_000, `${needed}`);
 });
 
 test('the library does the same', async () => {
