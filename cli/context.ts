@@ -48,10 +48,7 @@ export class Context {
   /** Absent if the default repository is meant. */
   get namedLocation(): string | undefined {
     const location = this.options.repo ?? process.env.COFFER_REPO;
-    // A shell leaves the tilde in --repo=~/backup, and a folder named ~ is a trap.
-    if (location !== '') return location?.replace(/^~(?=\/|$)/, homedir);
-    // Most likely a script's own variable was unset, and the default would be the wrong disk.
-    throw invalidArgument('--repo or COFFER_REPO is empty. Give a location, or leave it out.');
+    return location === undefined ? undefined : checkedLocation(location);
   }
 
   get location(): string {
@@ -78,7 +75,10 @@ export class Context {
       return this.password?.text ?? askPassword(location, this.signal);
     };
     try {
-      return await openRepository({ ...this.settings, location, password });
+      const repository = await openRepository({ ...this.settings, location, password });
+      // Opening is slow by design, and a Ctrl-C during it must keep the command from starting.
+      this.signal.throwIfAborted();
+      return repository;
     } catch (error) {
       throw this.explained(error, location);
     }
@@ -141,4 +141,18 @@ function generatedPassword(location: string): GivenPassword | undefined {
   const isDefault = resolve(location) === defaultRepositoryFolder();
   const path = defaultPasswordFile();
   return isDefault && existsSync(path) ? passwordFromFile(path) : undefined;
+}
+
+function checkedLocation(location: string): string {
+  // Most likely a script's own variable was unset, and the default would be the wrong disk.
+  if (location === '') {
+    throw invalidArgument('--repo or COFFER_REPO is empty. Give a location, or leave it out.');
+  }
+  // As a path, host:folder would make a backup that seems remote and lies on this disk.
+  if (/^(?!pool:)[^/:]+:(?!\/\/)/.test(location)) {
+    const advice = 'Mount it and give the path, or start with ./ if a folder has that name.';
+    throw invalidArgument(`Coffer can't use the remote location ${location}. ${advice}`);
+  }
+  // A shell leaves the tilde in --repo=~/backup, and a folder named ~ is a trap.
+  return location.replace(/^~(?=\/|$)/, homedir);
 }

@@ -85,9 +85,7 @@ function stateOf({ current, copies }: KeyInfo): string {
 
 async function remove(context: Context, _options: object, prefix: string): Promise<undefined> {
   const { removeKey } = await import('../../src/repository/keys.js');
-  const repository = await context.open();
-  context.signal.throwIfAborted();
-  const id = await removeKey(repository, prefix);
+  const id = await removeKey(await context.open(), prefix);
   context.output.summary({ id }, [`Removed key ${id}.`]);
 }
 

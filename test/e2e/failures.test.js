@@ -17,6 +17,7 @@ test('wrong usage exits 2, with a suggestion for a typo', async () => {
     [['restore', 'latest'], /missing required argument 'target'/],
     [['snapshots', '--before', 'tuesday'], /Give a date such as/],
     [['snapshots', '--repo', ''], /is empty/],
+    [['init', '--repo', 'me@server:/backup'], /can't use the remote location/],
   ]) {
     const result = await box.run(args);
     assertFails(result, 2, message);

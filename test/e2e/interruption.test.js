@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { PACKS } from '#src/index/location.js';
 import { FilesystemStorage } from '#src/storage/filesystem.js';
-import { assertFails, sandboxWithRepository, until } from '../support/cli.js';
+import { assertFails, PASSWORD, sandboxWithRepository, until } from '../support/cli.js';
 import { writeFiles } from '../support/folders.js';
 import { seededBytes } from '../support/random.js';
 
@@ -58,4 +58,12 @@ test('a backup runs while another of the same data is under way, and both succee
   first.child.stdin.end();
   assert.equal((await first.done).code, 0);
   assert.equal((await box.json(['verify', '--read-data']))[0].snapshots, 2);
+});
+
+test('Ctrl-C while the repository is opened keeps the command from starting', async () => {
+  const box = await sandboxWithRepository();
+  const command = `kill -INT $PPID; echo '${PASSWORD}'`;
+  const result = await box.run(['key', 'list', '--password-command', command]);
+  assertFails(result, 130, /^Interrupted/);
+  assert.equal(result.stdout, '');
 });
