@@ -14,7 +14,7 @@ import { parsePatternFile, type Pattern, PatternList } from '../patterns.js';
 export const IGNORE_FILE = '.cofferignore' as ByteString;
 const CACHE_TAG = 'CACHEDIR.TAG' as ByteString;
 const CACHE_SIGNATURE = 'Signature: 8a477f597d28d172789f06886806bc55';
-const MAX_IGNORE_FILE = 16 * MiB;
+export const MAX_IGNORE_FILE = 16 * MiB;
 
 export interface ExclusionRules {
   /** Anchored at the source. They take precedence over every `.cofferignore`. */
@@ -107,7 +107,7 @@ function hasCacheTag(folder: ByteString): boolean {
   }
 }
 
-function readStart(path: ByteString, most: number): Buffer {
+export function readStart(path: ByteString, most: number): Buffer {
   return closing(openForReading(path), (fd) => {
     const length = Math.min(Number(fstat(fd).size), most);
     return readFully(fd, Buffer.allocUnsafe(length), 0);

@@ -60,8 +60,8 @@ export class BlockFetcher {
       }
       const { size } = job.content;
       const isDirect = shares.size === 1 && size <= DIRECT_LIMIT && lengthOf(job.blocks) === size;
-      if (!isDirect) job.usePartial();
-      job.waitingFor = shares.size;
+      job.needsPartial ||= !isDirect;
+      job.waitingFor += shares.size;
       job.blocks = [];
     }
     for (const read of plan.reads()) yield await work.start(() => this.write(read));
@@ -78,7 +78,7 @@ export class BlockFetcher {
         await this.writeOneByOne(share);
         continue;
       }
-      if (outcome) share.job.failure = outcome;
+      if (outcome) share.job.failure ??= outcome;
       else share.job.hasGoodBlocks = true;
       ledger.meter.add(lengthOf(share.pieces));
       this.settle(share.job);
@@ -110,7 +110,8 @@ export class BlockFetcher {
         closing(openPartial(partial), (fd) => writeFully(fd, bytes, position));
         job.hasGoodBlocks = true;
       } catch (error) {
-        job.failure = failureOf(error, job.path);
+        const failure = failureOf(error, job.path);
+        job.failure ??= failure;
         lost.add(id);
       }
     }
@@ -123,9 +124,7 @@ export class BlockFetcher {
 }
 
 function toFileWrite({ job, pieces }: Share): FileWrite {
-  return {
-    path: job.partial ?? job.path,
-    pieces,
-    metadata: job.partial ? undefined : job.metadata,
-  };
+  if (job.needsPartial || job.partial)
+    return { path: job.usePartial(), pieces, metadata: undefined };
+  return { path: job.path, pieces, metadata: job.metadata };
 }

@@ -1,34 +1,32 @@
 import { ftruncateSync } from 'node:fs';
 import { type ByteString, splitPath, toText } from '../../base/byte-string.js';
-import { MiB } from '../../base/bytes.js';
 import { Background } from '../../base/concurrency.js';
+import { CofferError, hasCode, isSystemError, reasonOf } from '../../base/errors.js';
 import type { FrameCodec } from '../../block/frame.js';
-import { partLists } from '../../object/content-reader.js';
 import { lengthOf } from '../../object/content.js';
 import { closing, unlinkIfPresent } from '../../platform/files.js';
 import type { ThreadPool } from '../../platform/thread-pool.js';
 import type { Repository } from '../../repository/repository.js';
 import { BlockFetcher } from './block-fetcher.js';
+import { BATCH, batchesOf, Comparer, COST_OF_A_FILE } from './comparer.js';
 import { type Failure, failureOf } from './failure.js';
 import type { FileJob } from './file-job.js';
 import { finishFiles } from './finish-files.js';
 import type { Ledger } from './ledger.js';
 import { addShortfalls, succeeds } from './metadata.js';
 import { moveIntoPlace, openPartial } from './placing.js';
-import { type Comparison, reuseLocal } from './reuse-local.js';
+import type { Comparison } from './reuse-local.js';
+import { type Span, spansOf } from './spans.js';
 
 /** How much is planned at once. A frame that two windows need is fetched for each. */
 const WINDOW = { files: 8192, blocks: 32768 };
-const BATCH = { files: 256, bytes: 16 * MiB };
-
-/** What making a file costs, in bytes written, for deciding when threads are worth starting. */
-const COST_OF_A_FILE = 4096;
 
 /** Restores regular files in the background, a window of them at a time. */
 export class FileRestorer {
   private readonly pool: ThreadPool<FrameCodec>;
   private readonly work: Background;
   private readonly fetcher: BlockFetcher;
+  private readonly comparer: Comparer;
   private window: FileJob[] = [];
   private windowBlocks = 0;
   private readonly written: FileJob[] = [];
@@ -41,6 +39,7 @@ export class FileRestorer {
     this.pool = repository.readerPool();
     this.work = new Background(this.pool.capacity);
     const { pool, work } = this;
+    this.comparer = new Comparer(pool, repository.splitter, ledger, options.dryRun ?? false);
     const onWritten = (job: FileJob): void => this.onWritten(job);
     const { blocks } = repository;
     this.fetcher = new BlockFetcher({
@@ -54,16 +53,19 @@ export class FileRestorer {
   }
 
   async add(job: FileJob): Promise<void> {
+    const first = await this.nextSpan(job, this.spansOf(job));
+    if (!first) return this.giveUp(job, job.failure as Failure);
     try {
-      for await (const parts of partLists(this.repository.blocks, job.content)) {
-        for (const part of parts) if (part.id !== undefined) job.blocks.push(part);
-      }
+      if (first.end < job.content.size) return await this.restoreBySpans(job);
+      job.blocks = first.blocks;
+      this.windowBlocks += job.blocks.length;
+      const count = this.window.push(job);
+      if (count >= WINDOW.files || this.windowBlocks >= WINDOW.blocks) await this.startWindow();
     } catch (error) {
-      return this.ledger.fail(job.path, failureOf(error, job.path));
+      // Other files went down with it, so the caller must not take it for this one's fault.
+      if (!isSystemError(error) && !hasCode(error, 'DAMAGED')) throw error;
+      throw new CofferError('FAILED', `The restore stopped: ${reasonOf(error)}`, { cause: error });
     }
-    this.windowBlocks += job.blocks.length;
-    const count = this.window.push(job);
-    if (count >= WINDOW.files || this.windowBlocks >= WINDOW.blocks) await this.startWindow();
   }
 
   /** Resolves once every file added is in place, or reported. */
@@ -79,11 +81,28 @@ export class FileRestorer {
     await this.work.settle();
   }
 
+  private spansOf({ content }: FileJob): AsyncGenerator<Span, void, void> {
+    return spansOf(this.repository.blocks, content, WINDOW.blocks, this.options.signal);
+  }
+
+  /** The next span, if there is one. If its lists can't be read, the job has failed. */
+  private async nextSpan(
+    job: FileJob,
+    spans: AsyncGenerator<Span, void>,
+  ): Promise<Span | undefined> {
+    try {
+      return (await spans.next()).value ?? undefined;
+    } catch (error) {
+      job.failure ??= failureOf(error, job.path);
+      return undefined;
+    }
+  }
+
   private async startWindow(): Promise<void> {
     const jobs = this.window;
     this.window = [];
     this.windowBlocks = 0;
-    const needsLook = (job: FileJob): boolean => job.isReplacing || job.mayResume;
+    const needsLook = ({ place }: FileJob): boolean => place.isReplacing || place.mayResume;
     const left = [
       ...jobs.filter((job) => !needsLook(job)),
       ...(await this.compare(jobs.filter(needsLook))),
@@ -95,28 +114,67 @@ export class FileRestorer {
       else if (job.blocks.length > 0) toFetch.push(job);
       else this.queueFinishing(job);
     }
-    const reads = this.fetcher.fetch(toFetch);
+    await this.fetch(toFetch);
+  }
+
+  private async fetch(jobs: FileJob[]): Promise<void> {
+    const reads = this.fetcher.fetch(jobs);
     do await this.startFinishing(BATCH.files);
     while (!(await reads.next()).done);
+  }
+
+  /** For a file with more blocks than a window holds. */
+  private async restoreBySpans(job: FileJob): Promise<void> {
+    const { size } = job.content;
+    if (await this.isRightInEverySpan(job)) {
+      // With no bytes left to compare, this only asks whether the old file can be kept.
+      const span = { start: size, end: size, blocks: [] };
+      if (!this.take(job, await this.comparer.compareSpan(job, span, 'all'))) return;
+    }
+    if (this.options.dryRun) return job.failure ? this.onWritten(job) : this.conclude(job);
+    // Held until the last span has been planned.
+    job.waitingFor++;
+    const spans = this.spansOf(job);
+    for (
+      let span;
+      job.failure?.severity !== 'failed' && (span = await this.nextSpan(job, spans));
+    ) {
+      const comparison = await this.comparer.compareSpan(
+        job,
+        span,
+        job.partial ? 'continue' : 'begin',
+      );
+      job.partial = job.partialPath;
+      if (comparison === 'same' || 'severity' in comparison) {
+        job.failure = comparison as Failure;
+        break;
+      }
+      job.blocks = comparison.missing;
+      job.hasGoodBlocks ||= job.blocks.length < span.blocks.length;
+      this.ledger.meter.add(span.end - span.start - lengthOf(job.blocks));
+      await this.fetch([job]);
+    }
+    if (--job.waitingFor === 0) this.onWritten(job);
+  }
+
+  private async isRightInEverySpan(job: FileJob): Promise<boolean> {
+    if (!job.place.isReplacing) return false;
+    const spans = this.spansOf(job);
+    for (let span; (span = await this.nextSpan(job, spans));) {
+      if (!(await this.comparer.isRight(job, span))) return false;
+    }
+    return job.failure === undefined;
   }
 
   /** Returns the jobs that still have to be written. */
   private async compare(jobs: FileJob[]): Promise<FileJob[]> {
     if (jobs.length === 0) return [];
-    const { splitter } = this.repository;
-    const dryRun = this.options.dryRun ?? false;
     const differing = new Set<FileJob>();
-    for (const { batch, cost } of batchesOf(jobs)) {
+    for (const batch of batchesOf(jobs)) {
       await this.work.start(async () => {
-        const files = batch.map((job) => ({
-          ...job.toFinish(),
-          partial: job.usePartial(),
-          blocks: job.blocks,
-        }));
-        const output = await this.pool.run(reuseLocal, { files, splitter, dryRun }, cost);
-        addShortfalls(this.ledger.result.shortfalls, output.shortfalls);
+        const comparisons = await this.comparer.compare(batch);
         for (const [place, job] of batch.entries()) {
-          if (this.differs(job, output.comparisons[place] as Comparison)) differing.add(job);
+          if (this.take(job, comparisons[place] as Comparison)) differing.add(job);
         }
       });
     }
@@ -124,18 +182,21 @@ export class FileRestorer {
     return jobs.filter((job) => differing.has(job));
   }
 
-  private differs(job: FileJob, comparison: Comparison): boolean {
+  /** True if the job still has to be written. */
+  private take(job: FileJob, comparison: Comparison): boolean {
     if (comparison === 'same') {
       this.ledger.meter.add(job.content.size);
       this.ledger.recordFile(job.path, 'unchanged', job.content.size);
       return false;
     }
+    job.partial = job.partialPath;
     if ('severity' in comparison) {
       this.giveUp(job, comparison);
       return false;
     }
     job.hasGoodBlocks = comparison.missing.length < job.blocks.length;
     job.blocks = comparison.missing;
+    job.wasRight = comparison.wasRight;
     return true;
   }
 
@@ -148,7 +209,8 @@ export class FileRestorer {
   private queueFinishing(job: FileJob): void {
     // One that is all hole has no bytes to write, but a length to set.
     if (job.content.depth > 0) job.usePartial();
-    this.written.push(job);
+    if (job.failure) this.giveUp(job, job.failure);
+    else this.written.push(job);
   }
 
   private async startFinishing(least: number): Promise<void> {
@@ -167,8 +229,9 @@ export class FileRestorer {
     }
   }
 
-  private conclude({ path, isReplacing, content }: FileJob): void {
-    this.ledger.recordFile(path, isReplacing ? 'update' : 'create', content.size);
+  private conclude({ path, place, wasRight, content }: FileJob): void {
+    const action = wasRight ? 'unchanged' : place.isReplacing ? 'update' : 'create';
+    this.ledger.recordFile(path, action, content.size);
   }
 
   /** Most of a disk image is worth having, but under a name that nobody takes for the real one. */
@@ -186,16 +249,4 @@ export class FileRestorer {
     const note = ` What could be read is in ${toText(splitPath(salvage).name)}, with zeros for the rest.`;
     this.ledger.fail(path, { ...failure, reason: failure.reason + (isSalvaged ? note : '') });
   }
-}
-
-function* batchesOf(jobs: FileJob[]): Generator<{ batch: FileJob[]; cost: number }> {
-  let batch: FileJob[] = [];
-  let cost = 0;
-  for (const job of jobs) {
-    cost += COST_OF_A_FILE + lengthOf(job.blocks);
-    if (batch.push(job) < BATCH.files && cost < BATCH.bytes) continue;
-    yield { batch, cost };
-    [batch, cost] = [[], 0];
-  }
-  if (batch.length > 0) yield { batch, cost };
 }

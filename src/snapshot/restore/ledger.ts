@@ -32,6 +32,8 @@ export interface LedgerOptions extends JobOptions {
   onItem?: (item: RestoreItem) => void;
 }
 
+type Outcome = RestoreItem['action'] | Failure['severity'];
+
 const COUNT = {
   create: 'created',
   update: 'updated',
@@ -53,7 +55,7 @@ export class Ledger {
     shortfalls: {},
   };
   readonly meter: ProgressMeter;
-  private readonly failedPaths = new Set<ByteString>();
+  private readonly watched = new Map<ByteString, Outcome | undefined>();
 
   constructor(
     private readonly options: LedgerOptions,
@@ -64,6 +66,7 @@ export class Ledger {
 
   record(path: ByteString, action: RestoreItem['action']): void {
     this.result[COUNT[action]]++;
+    this.note(path, action);
     this.options.onItem?.({ path: toText(path), action });
   }
 
@@ -80,10 +83,23 @@ export class Ledger {
 
   failQuietly(path: ByteString, severity: Failure['severity']): void {
     this.result[severity]++;
-    this.failedPaths.add(path);
+    this.note(path, severity);
   }
 
-  hasFailed(path: ByteString): boolean {
-    return this.failedPaths.has(path);
+  warn(path: ByteString, message: string): void {
+    this.options.onNotice?.({ path: toText(path), message, severity: 'warning' });
+  }
+
+  /** Keeps what happens to this path, for `outcomeOf`. */
+  watch(path: ByteString): void {
+    this.watched.set(path, undefined);
+  }
+
+  outcomeOf(path: ByteString): Outcome | undefined {
+    return this.watched.get(path);
+  }
+
+  private note(path: ByteString, outcome: Outcome): void {
+    if (this.watched.size > 0 && this.watched.has(path)) this.watched.set(path, outcome);
   }
 }

@@ -6,6 +6,7 @@ import type { PlacedPart } from '../../object/content-reader.js';
 import type { Splitter } from '../../object/splitters.js';
 import { readFully } from '../../platform/files.js';
 import { dataExtents, type Extent } from '../../platform/holes.js';
+import type { Span } from './spans.js';
 
 const buffer = lazy(() => Buffer.allocUnsafeSlow(MAX_BLOCK));
 
@@ -20,9 +21,9 @@ export function* localBlocks(
   codec: FrameCodec,
   split: Splitter,
   fd: number,
-  size: number,
+  within: Extent,
 ): Generator<{ id: BlockId; bytes: Buffer }> {
-  for (const { start, end } of dataExtents(fd, size)) {
+  for (const { start, end } of extentsWithin(fd, within)) {
     for (let position = start, isEnd = false; !isEnd;) {
       const wanted = Math.min(MAX_BLOCK, end - position);
       const window = readFully(fd, buffer().subarray(0, wanted), position);
@@ -37,19 +38,24 @@ export function* localBlocks(
   }
 }
 
-/** Whether the file has data exactly where the blocks are, and holes elsewhere. */
-export function hasSameHoles(fd: number, size: number, blocks: PlacedPart[]): boolean {
+/** Whether the file has data exactly where the span's blocks are, and holes between them. */
+export function hasSameHoles(fd: number, span: Span): boolean {
   const wanted: Extent[] = [];
-  for (const { position, length } of blocks) {
+  for (const { position, length } of span.blocks) {
     const last = wanted.at(-1);
     if (last?.end === position) last.end += length;
     else wanted.push({ start: position, end: position + length });
   }
-  const found = [...dataExtents(fd, size)];
-  return (
-    found.length === wanted.length &&
-    found.every(
-      ({ start, end }, place) => start === wanted[place]?.start && end === wanted[place].end,
-    )
-  );
+  let count = 0;
+  for (const { start, end } of extentsWithin(fd, span)) {
+    const extent = wanted[count++];
+    if (start !== extent?.start || end !== extent.end) return false;
+  }
+  return count === wanted.length;
+}
+
+function* extentsWithin(fd: number, within: Extent): Generator<Extent> {
+  for (const { start, end } of dataExtents(fd, within.end)) {
+    if (end > within.start) yield { start: Math.max(start, within.start), end };
+  }
 }

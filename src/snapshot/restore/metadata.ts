@@ -16,6 +16,9 @@ import type { Entry } from '../entry.js';
 const SET_UID = 0o4000;
 const SET_GID = 0o2000;
 
+const ACCESS_ACL = 'system.posix_acl_access' as ByteString;
+const ACL_GROUP_OBJ = 4;
+
 /** The system's to set, from its own policy. */
 const SYSTEM_LABEL = 'security.selinux';
 
@@ -77,7 +80,7 @@ export function applyMetadata(
   // Filesystems may accept a call and keep something else, so look at what is there.
   const look = (): fs.BigIntStats => (fd === undefined ? lstat(path) : fstat(fd));
   if (mode !== undefined) {
-    let allowed = mode;
+    let allowed = hasAttributes ? mode : withoutAclMask(path, mode, metadata.attributes);
     if (mode & (SET_UID | SET_GID)) {
       // A program must not come to run as whoever restored it.
       const owned = look();
@@ -95,6 +98,39 @@ export function applyMetadata(
   if (!hasAttributes) addShortfalls(shortfalls, { attributes: 1 });
 }
 
+/** Whether an open file has all of it already, apart from the access time. */
+export function hasMetadata(fd: number, metadata: Metadata): boolean {
+  const { uid, gid, mode, mtime, attributes = [] } = metadata;
+  const stats = fstat(fd);
+  const listed = (list: Attribute[]): string =>
+    JSON.stringify(list.filter(([name]) => name !== SYSTEM_LABEL));
+  return (
+    Number(stats.uid) === uid &&
+    Number(stats.gid) === gid &&
+    (Number(stats.mode) & 0o7777) === mode &&
+    stats.mtimeNs === mtime &&
+    listed(readAttributes(fd)) === listed(attributes)
+  );
+}
+
+/** With an ACL, the group's bits are its mask. Without it they would all go to the file's group. */
+function withoutAclMask(path: ByteString, mode: number, attributes: Attribute[] = []): number {
+  const acl = new Map(attributes).get(ACCESS_ACL);
+  if (acl === undefined || attributesOf(path).has(ACCESS_ACL)) return mode;
+  // A version of four bytes, then eight for each entry: tag, permissions and id.
+  for (let at = 4; at < acl.length; at += 8) {
+    const isOwningGroup = acl.charCodeAt(at) === ACL_GROUP_OBJ;
+    if (isOwningGroup) return mode & (~0o070 | (acl.charCodeAt(at + 2) << 3));
+  }
+  return mode;
+}
+
+function attributesOf(path: ByteString): Map<ByteString, ByteString> {
+  let attributes: Attribute[] = [];
+  succeeds(() => (attributes = readAttributes(path)));
+  return new Map(attributes);
+}
+
 /** The caller knows that the path isn't a symbolic link. */
 export function changeMode(path: ByteString, mode: number): void {
   atPath(path, (at) => fs.chmodSync(at, mode));
@@ -103,9 +139,7 @@ export function changeMode(path: ByteString, mode: number): void {
 /** True if the file then has exactly the stored attributes. */
 function applyAttributes(path: ByteString, { attributes = [], isUsed, mode }: Metadata): boolean {
   if (attributes.length === 0 && !isUsed) return true;
-  const present = new Map<ByteString, ByteString>();
-  if (isUsed)
-    succeeds(() => readAttributes(path).forEach(([name, value]) => present.set(name, value)));
+  const present = isUsed ? attributesOf(path) : new Map<ByteString, ByteString>();
   const wanted = new Map(attributes);
   const extra = [...present.keys()].filter((name) => !wanted.has(name) && name !== SYSTEM_LABEL);
   const missing = attributes.filter(([name, value]) => present.get(name) !== value);

@@ -3,25 +3,38 @@ import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { type ByteString, joinPath, splitPath } from '../../base/byte-string.js';
 import { hasCode } from '../../base/errors.js';
-import { type Content, contentKey } from '../../object/content.js';
 import { makeHardLink, open, rename, unlinkIfPresent } from '../../platform/files.js';
 
 const { O_CREAT, O_EXCL, O_RDWR } = fs.constants;
-const PARTIAL_NAME = /^\.coffer-partial-[0-9a-f]{24}$/;
+const LEFT_OVER = /^\.coffer-(partial|unfinished)-[0-9a-f]{24}$/;
 
 export function digestOf(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 24);
 }
 
-/** The same for the same name and content, so that a second run finds what the first wrote. */
-export function partialPath(path: ByteString, content: Content): ByteString {
-  const { folder, name } = splitPath(path);
-  const partial = `.coffer-partial-${digestOf(`${name}/${contentKey(content)}`)}`;
-  return joinPath(folder, partial as ByteString);
+/** Where an entry goes. If it replaces another, it is made at `partial` first. */
+export interface Destination {
+  path: ByteString;
+  partial: ByteString | undefined;
 }
 
-export function isPartialName(name: ByteString): boolean {
-  return PARTIAL_NAME.test(name);
+/**
+ * The same in every run, so that a second finds what the first wrote. `salt` is a hash of the
+ * snapshot's trees, which therefore can't hold an entry of this name.
+ */
+export function partialPath(path: ByteString, salt: string): ByteString {
+  const { folder, name } = splitPath(path);
+  return joinPath(folder, `.coffer-partial-${digestOf(`${salt}/${name}`)}` as ByteString);
+}
+
+/** An empty file in a target folder, there while the restore `job` is unfinished. */
+export function markerName(job: string): ByteString {
+  return `.coffer-unfinished-${digestOf(job)}` as ByteString;
+}
+
+/** True for a partial file or a marker, of any restore. */
+export function isLeftOver(name: ByteString): boolean {
+  return LEFT_OVER.test(name);
 }
 
 export function createExclusively(path: ByteString): number {
@@ -29,7 +42,7 @@ export function createExclusively(path: ByteString): number {
 }
 
 export function openPartial(path: ByteString): number {
-  return open(path, O_RDWR | O_CREAT, 0o600);
+  return open(path, O_RDWR);
 }
 
 /** Unless `isReplacing`, it fails with EEXIST if the name is taken. */

@@ -1,13 +1,16 @@
-import { type ByteString, joinPath, fromText, splitPath, toText } from '../../base/byte-string.js';
+import { fromText, joinPath, splitPath, toText } from '../../base/byte-string.js';
 import { CofferError, invalidArgument, isSystemError, reasonOf } from '../../base/errors.js';
+import { contentKey } from '../../object/content.js';
 import type { Repository } from '../../repository/repository.js';
-import { findEntry, namesOf, type PlacedEntry } from '../browse.js';
+import { descend, findEntry, namesOf, type PlacedEntry } from '../browse.js';
 import { ownFolders } from '../own-folders.js';
-import type { Snapshot } from '../snapshot.js';
+import { readTopEntry, type Snapshot } from '../snapshot.js';
 import { FileRestorer } from './file-restorer.js';
+import { ignoreRulesOf } from './ignore-rules.js';
 import { Ledger, type LedgerOptions, type RestoreResult } from './ledger.js';
+import { OffLimits } from './off-limits.js';
 import { digestOf } from './placing.js';
-import { Selection } from './selection.js';
+import { BackupRules, Selection } from './selection.js';
 import { TargetFolder } from './target-folder.js';
 import { chooseTarget, type TargetOptions } from './target.js';
 import { type TreeOptions, TreeRestorer } from './tree-restorer.js';
@@ -18,6 +21,8 @@ export interface RestoreOptions extends LedgerOptions, TargetOptions, TreeOption
   /** Patterns with gitignore's rules, anchored at what is restored. */
   include?: string[];
   exclude?: string[];
+  /** Files never to be replaced or deleted, such as the one that holds the password. */
+  protect?: string[];
 }
 
 /** `target` becomes the folder or file. What can't be restored is reported, and the rest goes on. */
@@ -67,17 +72,18 @@ async function restoreInto(job: Job, given: string, options: RestoreOptions): Pr
   const { repository, snapshot, top, files, ledger } = job;
   const { include = [], exclude = [], dryRun = false } = options;
   const own = ownFolders(repository);
-  const jobId = digestOf(`${snapshot.id}/${top.path}`);
+  const salt = digestOf(contentKey(snapshot.tree));
+  // Only the very same restore may go on in a target that is no longer empty.
+  const jobId = JSON.stringify([salt, top.path, include, exclude, Boolean(options.overwrite)]);
   const { path, existing, marker } = chooseTarget(given, top.entry, jobId, own, options);
   const { folder, name } = splitPath(path);
   const around = TargetFolder.around(folder, existing ? [name] : [], dryRun);
 
   const origin = toText(joinPath(fromText(snapshot.source), top.path));
-  const patterns = { include, exclude, spared: snapshot.excludes };
-  const names: ByteString[] = namesOf(toText(top.path));
-  const selection = Selection.of(patterns, names, [origin]);
-  const identities = new Set(own.map(({ identity }) => identity));
-  const means = { blocks: repository.blocks, files, ledger, ownFolders: identities, marker };
+  const rules = options.delete ? await rulesAbove(job) : BackupRules.of([]);
+  const selection = Selection.of({ include, exclude }, [origin], rules);
+  const offLimits = new OffLimits(own, repository.place.folder, options.protect ?? []);
+  const means = { blocks: repository.blocks, files, ledger, offLimits, salt, marker };
   const restorer = new TreeRestorer(means, options);
   await restorer.restore(around, { ...top.entry, name }, selection);
 
@@ -90,6 +96,17 @@ async function restoreInto(job: Job, given: string, options: RestoreOptions): Pr
     const advice = 'Patterns are relative to what is restored. To look: coffer ls --recursive';
     throw new CofferError('NOT_FOUND', `Nothing in the snapshot matches --include. ${advice}`);
   }
+}
+
+/** The backup's rules for what is restored, from the folders that lead down to it. */
+async function rulesAbove({ repository: { blocks }, snapshot, top }: Job): Promise<BackupRules> {
+  let rules = BackupRules.of(snapshot.excludes);
+  let folder = await readTopEntry(blocks, snapshot);
+  for (const name of namesOf(toText(top.path))) {
+    rules = rules.withIgnoreFile(await ignoreRulesOf(blocks, folder)).enter(name);
+    folder = (await descend(blocks, folder, [name]))?.entry ?? folder;
+  }
+  return rules;
 }
 
 function expectedBytes(

@@ -1,6 +1,7 @@
 /** Takes what it can from the file being replaced and from an interrupted run, on any thread. */
 import { closeSync } from 'node:fs';
 import { type ByteString, fromBytes } from '../../base/byte-string.js';
+import { MiB } from '../../base/bytes.js';
 import { isSystemError } from '../../base/errors.js';
 import type { FrameCodec } from '../../block/frame.js';
 import type { BlockId } from '../../index/location.js';
@@ -19,17 +20,26 @@ import type { Task, TaskControl } from '../../platform/task.js';
 import { type Failure, failureOf } from './failure.js';
 import type { FileToFinish } from './finish-files.js';
 import { blockInPlace, hasSameHoles, localBlocks } from './local-blocks.js';
-import { applyMetadata, type Shortfalls, succeeds } from './metadata.js';
+import { applyMetadata, hasMetadata, type Shortfalls, succeeds } from './metadata.js';
 import { createExclusively, openPartial } from './placing.js';
+import type { Span } from './spans.js';
+
+/** How far from their new place moved blocks are looked for, at least. */
+const REACH = 256 * MiB;
 
 export interface FileToCompare extends FileToFinish {
   partial: ByteString;
-  /** Without the holes. */
-  blocks: PlacedPart[];
+  span: Span;
+  mayKeepNames: boolean;
+  /**
+   * `all`: keep the old file if the span is right in it, else begin the partial file. For a file
+   * of many spans, `begin` and `continue` fill the partial file whatever the old one holds.
+   */
+  step: 'all' | 'begin' | 'continue';
 }
 
-/** `same`: only its metadata was set. Otherwise the partial file lacks the `missing` blocks. */
-export type Comparison = 'same' | { missing: PlacedPart[] } | Failure;
+/** `same`: at most its metadata was set. Otherwise the partial file lacks the `missing` blocks. */
+export type Comparison = 'same' | { missing: PlacedPart[]; wasRight: boolean } | Failure;
 
 export interface FilesToCompare {
   files: FileToCompare[];
@@ -80,33 +90,32 @@ function openOldFile(path: ByteString): number | undefined {
 }
 
 function compare(means: Means, file: FileToCompare, old: number | undefined): Comparison {
-  if (old !== undefined && isSame(means, file, old)) {
-    if (means.dryRun) return 'same';
-    // A file with other names is made anew: they may lie outside the target.
-    if (fstat(old).nlink === 1n) {
-      applyMetadata(file.path, old, file.metadata, means.shortfalls);
-      return 'same';
-    }
-  }
-  if (means.dryRun) return { missing: file.blocks };
+  const wasRight = old !== undefined && file.step === 'all' && isSame(means, file, old);
+  if (wasRight && (means.dryRun || keep(means, file, old))) return 'same';
+  let missing = file.span.blocks;
+  if (means.dryRun) return { missing, wasRight };
 
-  const isResumed = isOwnPartial(file.partial);
+  const isResumed = file.step === 'continue' || isOwnPartial(file.partial);
   if (!isResumed) unlinkIfPresent(file.partial);
-  return closing(
-    isResumed ? openPartial(file.partial) : createExclusively(file.partial),
-    (partial) => {
-      let missing = file.blocks;
-      if (isResumed) missing = takeInPlace(means, partial, partial, missing);
-      if (old !== undefined) missing = takeInPlace(means, old, partial, missing);
-      if (old !== undefined && missing.length > 0)
-        missing = takeMoved(means, old, partial, missing);
-      return { missing };
-    },
-  );
+  closing(isResumed ? openPartial(file.partial) : createExclusively(file.partial), (partial) => {
+    if (isResumed) missing = takeInPlace(means, partial, partial, missing);
+    if (old === undefined) return;
+    missing = takeInPlace(means, old, partial, missing);
+    if (missing.length > 0)
+      missing = takeMoved(means, old, partial, { ...file.span, blocks: missing });
+  });
+  return { missing, wasRight };
+}
+
+/** A file with other names is never changed, since they may lie outside the target. */
+function keep({ shortfalls }: Means, file: FileToCompare, old: number): boolean {
+  if (fstat(old).nlink > 1n) return file.mayKeepNames && hasMetadata(old, file.metadata);
+  applyMetadata(file.path, old, file.metadata, shortfalls);
+  return true;
 }
 
 function isSame({ codec, control }: Means, file: FileToCompare, fd: number): boolean {
-  const { size, inline, blocks } = file;
+  const { size, inline, span } = file;
   let isEqual = false;
   // A file that can't be read is simply replaced.
   succeeds(() => {
@@ -116,8 +125,8 @@ function isSame({ codec, control }: Means, file: FileToCompare, fd: number): boo
       return;
     }
     isEqual =
-      hasSameHoles(fd, size, blocks) &&
-      blocks.every((part) => {
+      hasSameHoles(fd, span) &&
+      span.blocks.every((part) => {
         control.throwIfClosed();
         return blockInPlace(codec, fd, part);
       });
@@ -150,12 +159,12 @@ function takeInPlace(
   });
 }
 
-/** Returns the parts that `source` has nowhere. */
+/** Returns the span's blocks that `source` doesn't have nearby either. */
 function takeMoved(
   means: Means,
   source: number,
   partial: number,
-  parts: PlacedPart[],
+  { start, end, blocks: parts }: Span,
 ): PlacedPart[] {
   const wanted = new Map<BlockId | undefined, PlacedPart[]>();
   for (const part of parts) {
@@ -164,8 +173,9 @@ function takeMoved(
   const taken = new Set<PlacedPart>();
   // After a failure the rest is fetched, which meets it again if it was the target's.
   succeeds(() => {
-    const size = Number(fstat(source).size);
-    for (const { id, bytes } of localBlocks(means.codec, means.split, source, size)) {
+    const reach = Math.max(end - start, REACH);
+    const nearby = { start: start - reach, end: Math.min(end + reach, Number(fstat(source).size)) };
+    for (const { id, bytes } of localBlocks(means.codec, means.split, source, nearby)) {
       means.control.throwIfClosed();
       for (const part of wanted.get(id) ?? []) {
         if (part.length !== bytes.length) continue;

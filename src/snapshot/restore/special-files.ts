@@ -1,6 +1,8 @@
 /** Makes the entries that have no blocks: symbolic links, hard links, FIFOs, sockets and devices. */
 import type { ByteString } from '../../base/byte-string.js';
 import {
+  identityOf,
+  lstat,
   makeHardLink,
   makeNode,
   makeSymlink,
@@ -10,7 +12,7 @@ import {
   unlinkIfPresent,
 } from '../../platform/files.js';
 import { type Entry, TYPE_BITS, typeOfMode } from '../entry.js';
-import { partialPath } from './placing.js';
+import type { Destination } from './placing.js';
 
 /** Whether what is at the path is this entry already, apart from its metadata. */
 export function isSameSpecial(path: ByteString, stats: Stats, entry: Entry): boolean {
@@ -19,31 +21,22 @@ export function isSameSpecial(path: ByteString, stats: Stats, entry: Entry): boo
   return entry.device === undefined || entry.device === stats.rdev;
 }
 
-export function makeSpecial(path: ByteString, entry: Entry, isReplacing: boolean): void {
-  place(path, entry, isReplacing, (at) => {
+export function makeSpecial(destination: Destination, entry: Entry): void {
+  place(destination, (at) => {
     if (entry.type === 'symlink') makeSymlink(at, entry.content.root);
     else makeNode(at, (TYPE_BITS[entry.type] ?? 0) | 0o600, entry.device ?? 0n);
   });
 }
 
-export function linkTo(
-  first: ByteString,
-  path: ByteString,
-  entry: Entry,
-  isReplacing: boolean,
-): void {
-  place(path, entry, isReplacing, (at) => makeHardLink(first, at));
+export function linkTo(first: ByteString, destination: Destination): void {
+  const { path, partial } = destination;
+  if (partial && identityOf(lstat(path)) === identityOf(lstat(first))) return;
+  place(destination, (at) => makeHardLink(first, at));
 }
 
 /** What is replaced stays until its successor exists. */
-function place(
-  path: ByteString,
-  entry: Entry,
-  isReplacing: boolean,
-  make: (at: ByteString) => void,
-): void {
-  if (!isReplacing) return make(path);
-  const partial = partialPath(path, entry.content);
+function place({ path, partial }: Destination, make: (at: ByteString) => void): void {
+  if (!partial) return make(path);
   unlinkIfPresent(partial);
   make(partial);
   try {

@@ -18,12 +18,14 @@ const DEFAULT_ACL = 'system.posix_acl_default' as ByteString;
 export class TargetFolder {
   /** Whether it has been made or unlocked, and so needs its metadata at the end. */
   isOpen = false;
+  /** Called once it has been opened. */
+  onOpen: (() => void) | undefined;
   /** What it held before the restore, spelled exactly. */
   readonly names: Set<ByteString>;
 
   private constructor(
     readonly path: ByteString,
-    private readonly parent: TargetFolder | undefined,
+    readonly parent: TargetFolder | undefined,
     /** What is at its path. */
     readonly existing: Stats | undefined,
     private readonly dryRun: boolean,
@@ -66,6 +68,7 @@ export class TargetFolder {
     this.parent?.open();
     if (!this.dryRun) this.prepare();
     this.isOpen = true;
+    this.onOpen?.();
   }
 
   private prepare(): void {
@@ -82,7 +85,8 @@ export class TargetFolder {
 
   private list(): ByteString[] {
     const isReadable = (Number(this.existing?.mode) & 0o500) === 0o500;
-    if (!isReadable) this.open();
+    // Root may read it as it is.
+    if (!isReadable && process.geteuid?.() !== 0) this.open();
     return listFolder(this.path);
   }
 

@@ -9,10 +9,12 @@ import {
   toText,
 } from '../../base/byte-string.js';
 import { CofferError, hasCode, invalidArgument } from '../../base/errors.js';
-import { listFolder, lstatIfPresent, type Stats } from '../../platform/files.js';
+import { listFolder, lstatIfPresent, readLink, type Stats } from '../../platform/files.js';
 import { absolutePath, realPath } from '../../platform/paths.js';
 import type { Entry } from '../entry.js';
 import { type OwnFolder, ownFolderAround } from '../own-folders.js';
+import { succeeds } from './metadata.js';
+import { markerName } from './placing.js';
 
 export interface Target {
   /** No link leads to it, though it may be one. */
@@ -40,29 +42,41 @@ export function chooseTarget(
   const path = resolveTarget(absolutePath(fromText(given)), top.type === 'folder');
   const around = ownFolderAround(own, path);
   if (around) throw invalidArgument(`${given} is part of ${around.role}. Choose another target.`);
-  const markerName = `.coffer-unfinished-${job}` as ByteString;
+  const marker = markerName(job);
   const existing = lstatIfPresent(path);
   if (top.type !== 'folder' && (existing?.isDirectory() || given.endsWith('/'))) {
     const example = toText(joinPath(path, top.name));
     throw invalidArgument(`${given} names a folder, but this is one file. Name it too: ${example}`);
   }
-  if (existing && !existing.isDirectory() && !existing.isFile() && !existing.isSymbolicLink()) {
+  if (existing && isSpecial(path, existing)) {
     const advice = `To write a file's bytes into it: coffer cat SNAP:PATH > ${given}`;
     throw invalidArgument(`${given} is a device, FIFO or socket, and would be replaced. ${advice}`);
   }
-  if (existing && !options.overwrite && !isVacant(path, existing, markerName)) {
+  if (existing && !options.overwrite && !isVacant(path, existing, marker)) {
     const advice = 'Choose a new target, or add --overwrite to replace what differs.';
     throw new CofferError('ALREADY_EXISTS', `${given} is not empty. ${advice}`);
   }
+  if (existing?.isDirectory()) checkWritable(path, existing, options);
   if (!options.dryRun) fs.mkdirSync(toBytes(splitPath(path).folder), { recursive: true });
-  return { path, existing, marker: joinPath(path, markerName) };
+  return { path, existing, marker: joinPath(path, marker) };
+}
+
+/** One error for the target, rather than one for each of its entries. */
+function checkWritable(folder: ByteString, stats: Stats, { overwrite }: TargetOptions): void {
+  try {
+    fs.accessSync(toBytes(folder), fs.constants.W_OK);
+  } catch (error) {
+    // Its owner can unlock it, and what it holds already may be writable.
+    const mayWork = overwrite || Number(stats.uid) === process.geteuid?.();
+    if (hasCode(error, 'EROFS') || !mayWork) throw error;
+  }
 }
 
 /** A link to a folder is followed, as its user means. A file takes a link's place instead. */
 function resolveTarget(path: ByteString, isFolder: boolean): ByteString {
   try {
-    const real = realPath(path);
-    if (isFolder && lstatIfPresent(real)?.isDirectory()) return real;
+    const real = isFolder ? realPath(path) : undefined;
+    if (real && lstatIfPresent(real)?.isDirectory()) return real;
   } catch (error) {
     if (!hasCode(error, 'ENOENT', 'ELOOP')) throw error;
   }
@@ -71,10 +85,20 @@ function resolveTarget(path: ByteString, isFolder: boolean): ByteString {
   return joinPath(resolveTarget(folder, true), name);
 }
 
-function isVacant(path: ByteString, stats: Stats, markerName: ByteString): boolean {
+/** Disks often go by links, as in /dev/disk, and so does standard output. */
+function isSpecial(path: ByteString, existing: Stats): boolean {
+  let stats = existing;
+  if (existing.isSymbolicLink()) {
+    if (readLink(path).startsWith('/proc/self/fd/')) return true;
+    succeeds(() => (stats = fs.statSync(toBytes(path), { bigint: true })));
+  }
+  return !stats.isDirectory() && !stats.isFile() && !stats.isSymbolicLink();
+}
+
+function isVacant(path: ByteString, stats: Stats, marker: ByteString): boolean {
   if (!stats.isDirectory()) return stats.isFile() && stats.size === 0n;
   const names = listFolder(path);
-  if (names.includes(markerName)) return true;
+  if (names.includes(marker)) return true;
   return names.every((name) => name === 'lost+found' && isEmptyFolder(joinPath(path, name)));
 }
 

@@ -1,26 +1,26 @@
 import { closeSync } from 'node:fs';
 import { type ByteString, joinPath } from '../../base/byte-string.js';
 import { Pacer } from '../../base/concurrency.js';
-import { hasCode } from '../../base/errors.js';
 import type { BlockSource } from '../../block/block-store.js';
 import {
-  identityOf,
   listFolder,
   removeEmptyFolder,
   type Stats,
   unlinkIfPresent,
 } from '../../platform/files.js';
-import { type Entry, isSaved, linkKey } from '../entry.js';
+import { type Entry, isSaved } from '../entry.js';
 import { readTree } from '../tree.js';
 import { attempt, failureOf } from './failure.js';
-import { FileJob } from './file-job.js';
 import type { FileRestorer } from './file-restorer.js';
+import { ignoreRulesOf } from './ignore-rules.js';
+import { LeafRestorer } from './leaf-restorer.js';
 import type { Ledger } from './ledger.js';
-import { addShortfalls, applyMetadata, type Metadata, metadataOf, succeeds } from './metadata.js';
-import { createExclusively, isPartialName } from './placing.js';
+import { applyMetadata, type Metadata, metadataOf, succeeds } from './metadata.js';
+import type { OffLimits } from './off-limits.js';
+import { createExclusively, isLeftOver } from './placing.js';
 import { Remover } from './remover.js';
 import type { Selection } from './selection.js';
-import { isSameSpecial, linkTo, makeSpecial } from './special-files.js';
+import { isSameSpecial } from './special-files.js';
 import type { TargetFolder } from './target-folder.js';
 
 export interface TreeOptions {
@@ -37,18 +37,11 @@ export interface TreeMeans {
   blocks: BlockSource;
   files: FileRestorer;
   ledger: Ledger;
-  /** By identity. */
-  ownFolders: Set<string>;
+  offLimits: OffLimits;
+  /** For the names of partial files. */
+  salt: string;
   /** The file that marks this restore as unfinished. */
   marker: ByteString;
-}
-
-/** An entry, and the place that is ready for it. */
-interface Placement {
-  folder: TargetFolder;
-  path: ByteString;
-  entry: Entry;
-  existing: Stats | undefined;
 }
 
 /** Walks a snapshot's trees into the target. */
@@ -59,29 +52,30 @@ export class TreeRestorer {
   private readonly pacer: Pacer;
   /** Innermost first. */
   private readonly folders: { path: ByteString; metadata: Metadata }[] = [];
-  private readonly firstNames = new Map<string, ByteString>();
-  private readonly laterNames: (Placement & { first: ByteString })[] = [];
-  private readonly stalePartials: ByteString[] = [];
+  private readonly leaves: LeafRestorer;
+  /** From restores that were interrupted. */
+  private readonly leftOvers: ByteString[] = [];
+  /** The mount in the target that the walk is in. */
+  private mount: { path: ByteString; isReported: boolean } | undefined;
 
   constructor(
     private readonly means: TreeMeans,
     private readonly options: TreeOptions,
   ) {
-    this.remover = new Remover(means.ledger, means.ownFolders, options);
+    this.remover = new Remover(means.ledger, means.offLimits, options);
+    this.leaves = new LeafRestorer(means, options);
     this.pacer = new Pacer(options.signal);
   }
 
   /** Restores `top` into `around`, under its name. `selection` is for what is in it. */
   async restore(around: TargetFolder, top: Entry, selection: Selection): Promise<void> {
-    const { files, ledger, marker } = this.means;
+    const { ledger, marker } = this.means;
     if (top.type === 'folder')
-      await this.restoreFolder(this.markUnfinished(around, top), top, selection);
+      await this.restoreFolder(this.markedTarget(around, top), top, selection);
     else await this.restoreLeaf(around, top, selection);
-    await files.finish();
-    for (const name of this.laterNames) await this.link(name);
-    await files.finish();
+    await this.leaves.finish();
     if (this.options.dryRun) return;
-    for (const path of this.stalePartials) succeeds(() => unlinkIfPresent(path));
+    for (const path of this.leftOvers) succeeds(() => unlinkIfPresent(path));
     // Last, since writing in a folder changes its time, and its mode may forbid that.
     for (const [place, { path, metadata }] of this.folders.entries()) {
       if (this.pacer.due()) await this.pacer.pause();
@@ -93,23 +87,26 @@ export class TreeRestorer {
     }
   }
 
-  private markUnfinished(around: TargetFolder, top: Entry): TargetFolder {
+  private markedTarget(around: TargetFolder, top: Entry): TargetFolder {
     const target = around.child(top.name);
-    target.open();
-    // It fails if it is there already, from the run that this one continues.
-    if (!this.options.dryRun) succeeds(() => closeSync(createExclusively(this.means.marker)));
+    target.onOpen = () => {
+      // It fails if it is there already, from the run that this one continues.
+      if (!this.options.dryRun) succeeds(() => closeSync(createExclusively(this.means.marker)));
+    };
+    if (target.isOpen) target.onOpen();
     return target;
   }
 
-  private async restoreFolder(
-    folder: TargetFolder,
-    entry: Entry,
-    selection: Selection,
-  ): Promise<void> {
+  private async restoreFolder(folder: TargetFolder, entry: Entry, outer: Selection): Promise<void> {
     const { blocks, ledger } = this.means;
-    if (selection.isIncluded) folder.open();
+    // A file in the folder's place isn't given up for a tree that can't be read.
+    if (folder.existing && !folder.existed) await readTree(blocks, entry.content);
+    if (outer.isIncluded) folder.open();
+    const outerMount = this.mount;
+    if (this.isMountPoint(folder)) this.mount ??= { path: folder.path, isReported: false };
     try {
-      if (folder.names.size > 0) await this.clearExtras(folder, entry, selection);
+      const selection =
+        folder.names.size > 0 ? await this.clearExtras(folder, entry, outer) : outer;
       for (const child of await readTree(blocks, entry.content)) {
         if (this.pacer.due()) await this.pacer.pause();
         if (isSaved(child)) await this.restoreChild(folder, child, selection);
@@ -117,12 +114,17 @@ export class TreeRestorer {
     } catch (error) {
       ledger.fail(folder.path, failureOf(error, folder.path), 'what was in it is not restored');
     }
+    this.mount = outerMount;
     if (!folder.isOpen) return;
-    ledger.record(
-      folder.path,
-      folder.existed ? 'unchanged' : folder.existing ? 'update' : 'create',
-    );
-    this.folders.push({ path: folder.path, metadata: this.metadataOf(entry, true) });
+    const action = folder.existed ? 'unchanged' : folder.existing ? 'update' : 'create';
+    ledger.record(folder.path, action);
+    const metadata = metadataOf(entry, this.options.numericOwner ?? false, true);
+    this.folders.push({ path: folder.path, metadata });
+  }
+
+  private isMountPoint({ path, existing, existed, parent }: TargetFolder): boolean {
+    if (!existing || !existed || parent?.isAround) return false;
+    return this.means.offLimits.isMountPoint(path, existing, parent?.existing);
   }
 
   private async restoreChild(
@@ -134,42 +136,65 @@ export class TreeRestorer {
     const isFolder = entry.type === 'folder';
     if (selection.excludes(name, isFolder)) return;
     const isIncluded = selection.includes(name, isFolder);
+    if (!isIncluded && !isFolder) return;
     if (isIncluded) this.selected++;
     try {
       const existing = folder.look(name);
-      if (existing && this.means.ownFolders.has(identityOf(existing))) {
-        const reason = 'the repository or its cache is there';
-        this.means.ledger.fail(joinPath(folder.path, name), { severity: 'failed', reason });
-      } else if (isFolder) {
-        await this.restoreFolder(folder.child(name), entry, selection.enter(name));
-      } else if (isIncluded) {
-        await this.restoreLeaf(folder, entry, selection);
-      }
+      if (existing && this.leavesAlone(folder, entry, existing, selection)) return;
+      if (isFolder) await this.restoreFolder(folder.child(name), entry, selection.enter(name));
+      else await this.restoreLeaf(folder, entry, selection);
     } catch (error) {
       const path = joinPath(folder.path, name);
       this.means.ledger.fail(path, failureOf(error, path));
     }
   }
 
+  private leavesAlone(
+    folder: TargetFolder,
+    entry: Entry,
+    existing: Stats,
+    selection: Selection,
+  ): boolean {
+    const { ledger, offLimits } = this.means;
+    if (selection.excludes(entry.name, existing.isDirectory())) return true;
+    const role = offLimits.roleOf(existing);
+    if (role === undefined) return false;
+    const path = joinPath(folder.path, entry.name);
+    if (entry.type === 'symlink' && isSameSpecial(path, existing, entry)) return false;
+    if (!selection.includes(entry.name, entry.type === 'folder')) return true;
+    if (entry.type === 'file' && existing.isFile())
+      ledger.warn(path, `left as it is: it is ${role}`);
+    else ledger.fail(path, { severity: 'failed', reason: `${role} is there` });
+    return true;
+  }
+
+  /** Returns the selection with the folder's own rules added. */
   private async clearExtras(
     folder: TargetFolder,
     entry: Entry,
-    selection: Selection,
-  ): Promise<void> {
+    outer: Selection,
+  ): Promise<Selection> {
+    const { blocks, marker } = this.means;
     const extras = new Set(folder.names);
-    for (const { name } of await readTree(this.means.blocks, entry.content)) extras.delete(name);
-    const parent = {
-      path: folder.path,
-      device: folder.existing?.dev ?? 0n,
-      unlock: () => folder.open(),
-    };
+    for (const { name } of await readTree(blocks, entry.content)) extras.delete(name);
+    const mayDelete = this.options.delete && !entry.unlisted;
+    const rules = mayDelete ? await ignoreRulesOf(blocks, entry, folder.path) : [];
+    const selection = outer.withIgnoreFile(rules);
+    const parent = { path: folder.path, stats: folder.existing, unlock: () => folder.open() };
     for (const name of extras) {
       const path = joinPath(folder.path, name);
-      if (path === this.means.marker) continue;
-      if (isPartialName(name)) this.stalePartials.push(path);
-      else if (this.options.delete && !entry.unlisted)
-        await this.remover.remove(parent, name, selection);
+      if (path === marker) continue;
+      if (isLeftOver(name)) this.leftOvers.push(path);
+      else if (mayDelete && !this.isInMount()) await this.remover.remove(parent, name, selection);
     }
+    return selection;
+  }
+
+  /** The snapshot may know only the empty folder under a mounted disk, so nothing there is extra. */
+  private isInMount(): boolean {
+    if (!this.mount) return false;
+    if (!this.mount.isReported) this.remover.keepMounted(this.mount.path);
+    return (this.mount.isReported = true);
   }
 
   private async restoreLeaf(
@@ -181,76 +206,33 @@ export class TreeRestorer {
     let existing = folder.look(entry.name);
     folder.open();
     if (existing?.isDirectory()) {
-      if (!(await this.removeFolderInTheWay(folder, path, existing, selection.enter(entry.name))))
-        return;
+      if (!(await this.removeFolderInTheWay(folder, entry.name, existing, selection))) return;
       existing = undefined;
     }
-    const placement = { folder, path, entry, existing };
-    const key = linkKey(entry);
-    const first = key === undefined ? undefined : this.firstNames.get(key);
-    if (first !== undefined) return void this.laterNames.push({ ...placement, first });
-    if (key !== undefined) this.firstNames.set(key, path);
-    await this.make(placement);
+    await this.leaves.add({ folder, path, entry, existing });
   }
 
   private async removeFolderInTheWay(
     parent: TargetFolder,
-    path: ByteString,
+    name: ByteString,
     stats: Stats,
     selection: Selection,
   ): Promise<boolean> {
-    const mayEmpty = this.options.delete && stats.dev === parent.existing?.dev;
+    const { ledger, offLimits } = this.means;
+    const path = joinPath(parent.path, name);
+    const mayEmpty =
+      this.options.delete &&
+      !selection.spares(name, true) &&
+      !offLimits.isMountPoint(path, stats, parent.existing) &&
+      !this.isInMount();
     const isEmpty = mayEmpty
-      ? await this.remover.empty(path, stats, selection)
+      ? await this.remover.empty(path, stats, selection.enter(name))
       : listFolder(path).length === 0;
     if (isEmpty && !this.options.dryRun) removeEmptyFolder(path);
     if (isEmpty) return true;
     const advice = this.options.delete ? 'Move it away.' : 'Move it away, or add --delete.';
     const reason = `a folder that isn't empty is in its place. ${advice}`;
-    this.means.ledger.fail(path, { severity: 'failed', reason });
+    ledger.fail(path, { severity: 'failed', reason });
     return false;
-  }
-
-  private async make({ folder, path, entry, existing }: Placement): Promise<void> {
-    const { files, ledger } = this.means;
-    const metadata = this.metadataOf(entry, existing !== undefined || folder.isAround);
-    if (entry.type === 'file') {
-      return files.add(
-        new FileJob(path, entry.content, metadata, Boolean(existing), folder.mayHoldPartials),
-      );
-    }
-    const isSame = existing !== undefined && isSameSpecial(path, existing, entry);
-    if (!this.options.dryRun) {
-      try {
-        // One with other names is made anew: they may lie outside the target.
-        if (!isSame || existing.nlink > 1n) makeSpecial(path, entry, existing !== undefined);
-        applyMetadata(path, undefined, metadata, ledger.result.shortfalls);
-      } catch (error) {
-        const isNotAllowed = entry.type !== 'symlink' && hasCode(error, 'EPERM', 'ENOSYS');
-        if (!isNotAllowed) return ledger.fail(path, failureOf(error, path));
-        addShortfalls(ledger.result.shortfalls, { specialFiles: 1 });
-        return ledger.failQuietly(path, 'failed');
-      }
-    }
-    ledger.record(path, isSame ? 'unchanged' : existing ? 'update' : 'create');
-  }
-
-  /** Where a link can't be made, a copy is better than nothing. */
-  private async link(name: Placement & { first: ByteString }): Promise<void> {
-    const { first, path, entry, existing } = name;
-    const { ledger } = this.means;
-    if (this.pacer.due()) await this.pacer.pause();
-    if (ledger.hasFailed(first)) return this.make(name);
-    if (this.options.dryRun || succeeds(() => linkTo(first, path, entry, existing !== undefined))) {
-      const size = entry.type === 'file' ? entry.content.size : 0;
-      ledger.meter.add(size);
-      return ledger.recordFile(path, existing ? 'update' : 'create', size);
-    }
-    addShortfalls(ledger.result.shortfalls, { hardLinks: 1 });
-    await this.make(name);
-  }
-
-  private metadataOf(entry: Entry, isUsed: boolean): Metadata {
-    return metadataOf(entry, this.options.numericOwner ?? false, isUsed);
   }
 }
