@@ -1,0 +1,22 @@
+/** Real filesystems for tests. Most machines allow that to root alone, and some to nobody. */
+import { execFileSync, spawnSync } from 'node:child_process';
+import { mkdirSync } from 'node:fs';
+import { temporaryFolder } from './folders.js';
+
+/** Skips a test, even in CI, unless a command that takes a privilege works in an empty folder. */
+export function needsPrivilege(what, script) {
+  const isAllowed = spawnSync('sh', ['-ec', script], { cwd: temporaryFolder() }).status === 0;
+  return isAllowed ? {} : { skip: `needs the privilege to ${what}` };
+}
+
+export function needsMounts() {
+  return needsPrivilege('mount', 'mkdir m; mount -t tmpfs none m; umount m');
+}
+
+/** Mounts on a folder, which it makes, until the test ends. */
+export function mount(t, folder, ...args) {
+  mkdirSync(folder, { recursive: true });
+  execFileSync('mount', [...args, folder], { stdio: 'pipe' });
+  t.after(() => execFileSync('umount', [folder]));
+  return folder;
+}
