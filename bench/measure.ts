@@ -13,7 +13,8 @@ export interface Measurement {
 export function run([program, ...parameters]: CommandLine, env: object = {}, cwd?: string): string {
   const { status, error, stdout } = spawnSync(program, parameters, {
     cwd,
-    env: { ...process.env, ...env },
+    // Node reads those certificates at every start, which is this machine's cost and not Coffer's.
+    env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, ...env },
     encoding: 'utf8',
     stdio: ['ignore', 'pipe', 'inherit'],
   });

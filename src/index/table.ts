@@ -16,6 +16,9 @@ export const PACK_RECORD_LENGTH = 1 + PACK_ID_LENGTH + 4;
 export const FIELD = { pack: 0, frameOffset: 2, frameLength: 6, offset: 9, length: 12, codec: 15 };
 export const FIELDS_LENGTH = 16;
 
+/** After so many corrected guesses, a row is nearly always within this reach. */
+const [GUESSES, REACH] = [3, 8];
+
 /** One index: fixed-width entries sorted by id, searched where they lie. */
 export class IndexTable {
   readonly bytes: Buffer;
@@ -61,12 +64,19 @@ export class IndexTable {
 
   /** The first row whose id isn't less than `id`, which may be just the start of an id. */
   lowerBound(id: BlockId): number {
-    // Ids are uniform, so the row is near this guess, and few cache lines are touched.
-    const share = id.length < 4 ? 0 : leadingWord(id) / 2 ** 32;
-    const guess = Math.floor(share * this.count);
-    const reach = 4 + 2 * Math.ceil(Math.sqrt(this.count));
-    let low = Math.max(guess - reach, 0);
-    let high = Math.min(guess + reach, this.count);
+    // Ids are uniform, so each guess says how far off it is, and few cache lines are touched.
+    const wanted = id.length < 4 ? 0 : leadingWord(id);
+    const rowsPerStep = this.count / 2 ** 32;
+    let guess = Math.floor(wanted * rowsPerStep);
+    for (let round = 0; round < GUESSES && this.count > 0; round++) {
+      const found = this.bytes.readUInt32BE(this.offsetOf(guess));
+      guess = Math.min(
+        Math.max(guess + Math.round((wanted - found) * rowsPerStep), 0),
+        this.count - 1,
+      );
+    }
+    let low = Math.max(guess - REACH, 0);
+    let high = Math.min(guess + REACH, this.count);
     if (low > 0 && this.compare(low - 1, id) >= 0) low = 0;
     if (high < this.count && this.compare(high, id) < 0) high = this.count;
     while (low < high) {

@@ -4,12 +4,13 @@ import { type ByteString, toBytes } from '../base/byte-string.js';
 import { hasCode } from '../base/errors.js';
 import { loadLibc, requireLibc, terminated } from './libc.js';
 import { atPath, withShortPath } from './paths.js';
+import type { Stats } from './stats.js';
 
-export type Stats = fs.BigIntStats;
+export type { Stats };
 
 const { O_RDONLY, O_NOFOLLOW, O_NONBLOCK, O_NOATIME, O_NOCTTY } = fs.constants;
-const AT_FDCWD = -100;
-const AT_SYMLINK_NOFOLLOW = 0x100;
+export const AT_FDCWD = -100;
+export const AT_SYMLINK_NOFOLLOW = 0x100;
 
 export const NANOSECONDS = 1_000_000_000n;
 

@@ -1,16 +1,26 @@
 /** Backs up a folder, a file or a block device. */
-import { fromText } from '../../base/byte-string.js';
+import { fromText, toText } from '../../base/byte-string.js';
 import { awaitedLater, Pacer } from '../../base/concurrency.js';
 import type { Repository } from '../../repository/repository.js';
-import { writeRoot } from '../../repository/write-session.js';
+import type { Root } from '../../repository/roots.js';
+import { writeRoot, type WriteSession } from '../../repository/write-session.js';
 import { ProgressMeter } from '../report.js';
 import { shortId, snapshotFromRoot, snapshotToRoot, type Totals } from '../snapshot.js';
 import { planBackup } from './dry-run.js';
-import { type BackupResult, outlineSnapshot, type SnapshotOptions } from './outline.js';
+import {
+  type BackupResult,
+  type Outline,
+  outlineSnapshot,
+  type SnapshotOptions,
+} from './outline.js';
 import { type ChangeRules, PreviousSnapshot } from './previous.js';
 import { openSource, type Source, type SourceOptions } from './source.js';
 import { cantBackUp, Tally } from './tally.js';
 import { TreeSaver } from './tree-saver.js';
+import { WalkAhead, type WalkListener } from './walk-ahead.js';
+
+/** By the previous snapshot. A first backup keeps every core busy without one. */
+const FILES_WORTH_A_WALKER = 10_000;
 
 export interface BackupOptions extends SnapshotOptions, SourceOptions, ChangeRules {
   /** Records access times too. Trees then change whenever a file is read. */
@@ -26,12 +36,8 @@ export async function backUp(
 ): Promise<BackupResult> {
   const source = openSource(repository, path, options);
   const excludes = source.patterns.map(({ text }) => text);
-  const { fields, previous } = await outlineSnapshot(
-    repository,
-    source.recorded,
-    excludes,
-    options,
-  );
+  const outline = await outlineSnapshot(repository, source.recorded, excludes, options);
+  const { previous } = outline;
   const warnIfEmptied = (totals: Totals): void => {
     if (!previous || isEmpty(previous.totals) || !isEmpty(totals)) return;
     const message = `it is now empty, but wasn't in snapshot ${shortId(previous.id)}.`;
@@ -44,41 +50,61 @@ export async function backUp(
     return plan;
   }
 
+  const isLarge = (previous?.totals.files ?? 0) >= FILES_WORTH_A_WALKER && repository.threads > 1;
+  // It walks while the lease is taken and the indexes are read. A second attempt walks for itself.
+  const ahead = isLarge ? new WalkAhead(source.spec) : undefined;
   let tally = new Tally(options);
-  const { root, bytesWritten } = await writeRoot(repository, options, async (session) => {
+  let attempts = 0;
+  const { root, bytesWritten } = await writeRoot(repository, options, (session) => {
     tally = new Tally(options);
-    const { view } = session.catalog;
-    const meter = new ProgressMeter('saving', options.onProgress, previous?.totals.bytes);
-    const known = await PreviousSnapshot.open(repository.blocks, view, previous, options);
-    // Only root sees every attribute.
-    const trustsAttributes =
-      previous?.user === fields.user && previous.hasAttributes && fields.hasAttributes;
-    const saver = new TreeSaver(session.sink, known, meter, tally, {
-      ...options,
-      trustsAttributes,
-    });
-
-    const measuring = new AbortController();
-    if (options.onProgress && !previous)
-      void awaitedLater(measure(source, meter, measuring.signal));
-    const walk = source.walk(
-      (where, message) => tally.warn(where, message),
-      (where) => tally.countVanished(where),
-    );
-    const tree = await saver.save(walk).finally(() => measuring.abort());
-    if (tree.size === 0 || (tally.vanished > 0 && !source.isStillThere())) {
-      throw cantBackUp(path, 'it vanished during the backup');
-    }
-    tally.warnOfVanished();
-    meter.report();
-    return snapshotToRoot({ ...fields, id: session.newRootId(), tree, totals: saver.trees.totals });
-  });
+    const job = { source, outline, tally, ahead: attempts++ === 0 ? ahead : undefined };
+    return saveSource(session, job, options);
+  }).finally(() => ahead?.close());
 
   const snapshot = snapshotFromRoot(root);
   warnIfEmptied(snapshot.totals);
   const { files, bytesRead } = tally;
   const { totals } = snapshot;
   return { snapshot, source: source.recorded, totals, files, bytesRead, bytesAdded: bytesWritten };
+}
+
+interface Attempt {
+  source: Source;
+  outline: Outline;
+  tally: Tally;
+  ahead: WalkAhead | undefined;
+}
+
+async function saveSource(
+  session: WriteSession,
+  attempt: Attempt,
+  options: BackupOptions,
+): Promise<Root> {
+  const { source, tally, ahead } = attempt;
+  const { fields, previous } = attempt.outline;
+  const { repository, catalog } = session;
+  const meter = new ProgressMeter('saving', options.onProgress, previous?.totals.bytes);
+  const known = await PreviousSnapshot.open(repository.blocks, catalog.view, previous, options);
+  // Only root sees every attribute.
+  const sawTheSame =
+    previous?.user === fields.user && previous.hasAttributes && fields.hasAttributes;
+  const trustsAttributes = sawTheSame && !options.force;
+  const saver = new TreeSaver(session.sink, known, meter, tally, { ...options, trustsAttributes });
+
+  const measuring = new AbortController();
+  if (options.onProgress && !previous) void awaitedLater(measure(source, meter, measuring.signal));
+  const listener: WalkListener = {
+    warn: (where, message) => tally.warn(where, message),
+    onVanished: (where) => tally.countVanished(where),
+  };
+  const walk = ahead?.batches(listener) ?? [source.walk(listener.warn, listener.onVanished)];
+  const tree = await saver.save(walk).finally(() => measuring.abort());
+  if (tree.size === 0 || (tally.vanished > 0 && !source.isStillThere())) {
+    throw cantBackUp(toText(source.spec.top.path), 'it vanished during the backup');
+  }
+  tally.warnOfVanished();
+  meter.report();
+  return snapshotToRoot({ ...fields, id: session.newRootId(), tree, totals: saver.trees.totals });
 }
 
 function isEmpty({ files, others }: Totals): boolean {

@@ -9,6 +9,7 @@ import { ownFolderAround, ownFolders } from '../own-folders.js';
 import { anchorPatterns, type Pattern } from '../patterns.js';
 import type { ExclusionRules } from './exclusions.js';
 import { cantBackUp } from './tally.js';
+import type { WalkSpec } from './walk-ahead.js';
 import { type WalkEvent, walkSource } from './walk.js';
 
 export interface SourceOptions {
@@ -28,6 +29,8 @@ export interface Source {
   recorded: string;
   patterns: Pattern[];
   walk(warn: ExclusionRules['warn'], onVanished?: (path: ByteString) => void): Generator<WalkEvent>;
+  /** For walking it on another thread. */
+  spec: WalkSpec;
   /** False once it has been moved, deleted or unmounted. */
   isStillThere(): boolean;
 }
@@ -68,6 +71,7 @@ function resolveSource(repository: Repository, path: ByteString, options: Source
   );
   const patterns = anchorPatterns(given, [recorded, absolute, real].map(toText));
   const name = splitPath(recorded).name || ('root' as ByteString);
+  const top = { name, path: real, stats };
   const rules = {
     patterns,
     ownFolders: new Map(own.map(({ identity, role }) => [identity, role])),
@@ -78,8 +82,8 @@ function resolveSource(repository: Repository, path: ByteString, options: Source
   return {
     recorded: toText(recorded),
     patterns,
-    walk: (warn, onVanished) =>
-      walkSource({ name, path: real, stats }, { ...rules, warn }, onVanished),
+    spec: { top, rules },
+    walk: (warn, onVanished) => walkSource(top, { ...rules, warn }, onVanished),
     isStillThere() {
       const now = lstatIfPresent(real);
       return now !== undefined && identityOf(now) === identityOf(stats);

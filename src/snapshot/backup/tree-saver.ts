@@ -7,7 +7,7 @@ import { readLink } from '../../platform/files.js';
 import type { Entry } from '../entry.js';
 import type { ProgressMeter } from '../report.js';
 import { TreeBuilder } from '../tree-builder.js';
-import { EntryMaker, markOf } from './facts.js';
+import { EntryMaker, isSettled, markOf } from './facts.js';
 import { FileReader, type Reading } from './file-reader.js';
 import { HardLinks } from './hard-links.js';
 import type { PreviousSnapshot } from './previous.js';
@@ -61,15 +61,17 @@ export class TreeSaver {
   }
 
   /** Returns a tree whose one entry is the source. */
-  async save(walk: Iterable<WalkEvent>): Promise<Content> {
+  async save(walk: AsyncIterable<Iterable<WalkEvent>> | Iterable<WalkEvent>[]): Promise<Content> {
     const pacer = new Pacer(this.options.signal);
     try {
-      for (const event of walk) {
-        const waiting = this.take(event);
-        if (waiting) await waiting;
-        if (!pacer.due()) continue;
-        await pacer.pause();
-        await this.runSteps(MAX_WAITING_STEPS);
+      for await (const events of walk) {
+        for (const event of events) {
+          const waiting = this.take(event);
+          if (waiting) await waiting;
+          if (!pacer.due()) continue;
+          await pacer.pause();
+          await this.runSteps(MAX_WAITING_STEPS);
+        }
       }
       await this.runSteps(0);
       return await this.trees.leave();
@@ -87,9 +89,14 @@ export class TreeSaver {
   }
 
   private enter(found: FoundEntry, unlisted: LeftOut | undefined): Promise<void> {
-    const entry = this.maker.make(found.name, found.stats, NO_CONTENT, this.attributesOf(found));
+    const { name, stats } = found;
+    const isStampSafe = isSettled(stats, Date.now());
+    const attributes = this.currentAttributes(found, this.previous.find(name));
+    const entry = this.maker.make(name, stats, NO_CONTENT, attributes);
+    if (isStampSafe && attributes) entry.stamp = { ctime: stats.ctimeNs, inode: stats.ino };
     if (unlisted) this.tally.leaveOut(found, unlisted);
-    this.folders.push({ ...entry, unlisted: unlisted?.omission });
+    entry.unlisted = unlisted?.omission;
+    this.folders.push(entry);
     this.steps.push({ run: () => this.trees.enter() });
     return this.previous.enter(found.name);
   }
@@ -98,7 +105,10 @@ export class TreeSaver {
     const folder = this.folders.pop() as Entry;
     this.previous.leave();
     this.steps.push({
-      run: async () => this.trees.add({ ...folder, content: await this.trees.leave() }),
+      run: async () => {
+        folder.content = await this.trees.leave();
+        this.trees.add(folder);
+      },
     });
   }
 
@@ -131,9 +141,7 @@ export class TreeSaver {
 
   private keep(found: FoundEntry, old: Entry): void {
     const { name, stats } = found;
-    const isKnown = this.options.trustsAttributes && old.stamp?.ctime === stats.ctimeNs;
-    const attributes = isKnown ? old.attributes : this.attributesOf(found);
-    const entry = this.maker.make(name, stats, old.content, attributes);
+    const entry = this.maker.make(name, stats, old.content, this.currentAttributes(found, old));
     // The old stamp, so that a backup that doesn't ignore inodes still sees what this one didn't.
     entry.stamp = old.stamp;
     this.tally.count(found, 'unchanged');
@@ -186,13 +194,23 @@ export class TreeSaver {
     this.trees.add(entry);
   }
 
-  private attributesOf(found: Found): Attribute[] {
+  /** Changing an attribute changes the ctime, so an equal stamp saves asking for them. */
+  private currentAttributes(found: FoundEntry, old: Entry | undefined): Attribute[] | undefined {
+    const { ctimeNs, ino } = found.stats;
+    const isSame = old?.stamp?.ctime === ctimeNs && old.stamp.inode === ino;
+    return isSame && this.options.trustsAttributes
+      ? (old.attributes ?? [])
+      : this.attributesOf(found);
+  }
+
+  /** Undefined if they can't be read. */
+  private attributesOf(found: Found): Attribute[] | undefined {
     try {
       return readAttributes(found.path);
     } catch (error) {
       if (!isSystemError(error)) throw error;
       if (!hasCode(error, ...VANISHED)) this.warnOfAttributes(found, reasonOf(error));
-      return [];
+      return undefined;
     }
   }
 

@@ -9,7 +9,7 @@ import {
   removeAttribute,
   setAttribute,
 } from '../../platform/attributes.js';
-import { fstat, lstat, setTimes } from '../../platform/files.js';
+import { fstat, lstat, setTimes, type Stats } from '../../platform/files.js';
 import { atPath } from '../../platform/paths.js';
 import type { Entry } from '../entry.js';
 
@@ -78,7 +78,7 @@ export function applyMetadata(
   succeeds(() => setTimes(fd ?? path, metadata.atime, metadata.mtime));
 
   // Filesystems may accept a call and keep something else, so look at what is there.
-  const look = (): fs.BigIntStats => (fd === undefined ? lstat(path) : fstat(fd));
+  const look = (): Stats => (fd === undefined ? lstat(path) : fstat(fd));
   if (mode !== undefined) {
     let allowed = hasAttributes ? mode : withoutAclMask(path, mode, metadata.attributes);
     if (mode & (SET_UID | SET_GID)) {
