@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { CofferError, hasCode, invalidArgument, reasonOf } from '../src/base/errors.js';
 import type { OpenOptions } from '../src/repository/open.js';
 import type { Repository } from '../src/repository/repository.js';
@@ -58,7 +58,10 @@ export class Context {
   /** Everything for opening a repository but where it is and its password. */
   get settings(): Omit<OpenOptions, 'location' | 'password'> {
     const { jobs, cacheDir } = this.options;
-    return { jobs, cacheFolder: cacheDir ?? defaultCacheFolder(), onWarning: this.output.warn };
+    // A folder of its own: backups leave it out, and the one named may hold the user's files.
+    const cacheFolder =
+      cacheDir === undefined ? defaultCacheFolder() : join(cacheDir, 'coffer-cache');
+    return { jobs, cacheFolder, onWarning: this.output.warn };
   }
 
   /** The password for a new repository, if it needs no asking. */

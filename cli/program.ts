@@ -66,7 +66,7 @@ export function createProgram(writeOut: (text: string) => void): Command {
       '--password-command <command>',
       'take the password from a shell command (or COFFER_PASSWORD_COMMAND)',
     )
-    .option('--cache-dir <folder>', 'the folder kept for caches, which is never backed up')
+    .option('--cache-dir <folder>', 'where to keep the cache, which is never backed up')
     .option('--no-cache', 'use no cache')
     .option('--jobs <count>', 'worker threads (default: one a core)', wholeNumber(1, 256))
     .option('--json', 'print one JSON object a line')

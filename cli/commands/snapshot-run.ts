@@ -1,4 +1,5 @@
-import { createReadStream, fstatSync } from 'node:fs';
+import { createReadStream, existsSync, fstatSync } from 'node:fs';
+import { fromText, toBytes } from '../../src/base/byte-string.js';
 import { MiB } from '../../src/base/bytes.js';
 import { CofferError, hasCode, invalidArgument } from '../../src/base/errors.js';
 import { createRepository } from '../../src/repository/create.js';
@@ -6,7 +7,7 @@ import type { Repository } from '../../src/repository/repository.js';
 import { backUp, type BackupOptions } from '../../src/snapshot/backup/backup.js';
 import type { BackupResult } from '../../src/snapshot/backup/outline.js';
 import { backUpStream } from '../../src/snapshot/backup/stream.js';
-import type { BackupItem } from '../../src/snapshot/backup/tally.js';
+import { type BackupItem, cantBackUp } from '../../src/snapshot/backup/tally.js';
 import { type BackupSummary, describeBackup } from '../../src/snapshot/describe.js';
 import { parsePatternFile } from '../../src/snapshot/patterns.js';
 import { shortId } from '../../src/snapshot/snapshot.js';
@@ -33,7 +34,7 @@ export async function runSnapshot(
 ): Promise<Exit> {
   checkUsage(given, paths);
   const options = backupOptions(context, given);
-  const repository = await openOrCreate(context, given.dryRun ?? false);
+  const repository = await openOrCreate(context, given, paths);
   const { stdin, command } = given;
   if (stdin !== undefined) {
     // Node would quietly read a block device as an empty stream.
@@ -99,14 +100,23 @@ function backupOptions(context: Context, given: SnapshotCommandOptions): BackupO
   };
 }
 
-async function openOrCreate(context: Context, isDryRun: boolean): Promise<Repository> {
+async function openOrCreate(
+  context: Context,
+  given: SnapshotCommandOptions,
+  paths: string[],
+): Promise<Repository> {
   try {
     return await context.open();
   } catch (error) {
     // A named location is never created here: its disk may just be unmounted.
     if (context.namedLocation !== undefined || !hasCode(error, 'NO_REPOSITORY')) throw error;
   }
-  if (!isDryRun) return context.open(context.location, await createDefaultRepository(context));
+  // Nor is the default one made, with its password, for a mistyped path.
+  const [first] = given.command === undefined ? paths : [];
+  if (first !== undefined && !paths.some((path) => existsSync(toBytes(fromText(path))))) {
+    throw cantBackUp(first, 'no such file or directory');
+  }
+  if (!given.dryRun) return context.open(context.location, await createDefaultRepository(context));
   return createRepository({ ...context.settings, location: memoryStorage(), password: 'unused' });
 }
 

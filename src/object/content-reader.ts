@@ -131,3 +131,12 @@ export async function readRange(
   }
   return bytes;
 }
+
+/** All of a content, not to be changed. Small ones, such as most trees, are neither streamed nor copied. */
+export async function readWhole(blocks: BlockSource, content: Content): Promise<Uint8Array> {
+  const { size, depth, root } = content;
+  if (depth === 0) return toBytes(root);
+  const [only, second] = depth === 1 ? parseParts(root, blocks.idLength, size) : [];
+  if (only?.id !== undefined && !second) return readBlock(blocks, only.id, size);
+  return readRange(blocks, content);
+}

@@ -9,8 +9,8 @@ import type { Stats } from './stats.js';
 export type { Stats };
 
 const { O_RDONLY, O_NOFOLLOW, O_NONBLOCK, O_NOATIME, O_NOCTTY } = fs.constants;
-export const AT_FDCWD = -100;
-export const AT_SYMLINK_NOFOLLOW = 0x100;
+const AT_FDCWD = -100;
+const AT_SYMLINK_NOFOLLOW = 0x100;
 
 export const NANOSECONDS = 1_000_000_000n;
 

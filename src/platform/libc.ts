@@ -15,8 +15,6 @@ interface Koffi {
 export interface Libc {
   utimensat(folder: number, path: Bytes, times: BigInt64Array, flags: number): number;
   futimens(fd: number, times: BigInt64Array): number;
-  /** A path given as a string is encoded as UTF-8. */
-  statx(folder: number, path: Bytes | string, flags: number, mask: number, record: Bytes): number;
   lseek(fd: number, offset: number, whence: number): number;
   mknod(path: Bytes, mode: number, device: bigint): number;
   llistxattr(path: Bytes, names: Bytes, size: number): number;
@@ -37,7 +35,6 @@ export interface Libc {
 const DECLARATIONS = {
   utimensat: 'int utimensat(int, void *, void *, int)',
   futimens: 'int futimens(int, void *)',
-  statx: 'int statx(int, const char *, int, uint32_t, void *)',
   lseek: 'int64_t lseek(int, int64_t, int)',
   mknod: 'int mknod(void *, uint32_t, uint64_t)',
   llistxattr: 'int64_t llistxattr(void *, void *, size_t)',

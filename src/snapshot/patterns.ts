@@ -1,6 +1,7 @@
 /** Patterns with gitignore's rules, matched against names of any bytes. */
-import ignore, { type Ignore } from 'ignore';
+import type { Ignore, Options } from 'ignore';
 import { type ByteString, fromBytes, fromText, toText } from '../base/byte-string.js';
+import { requireModule } from '../base/native.js';
 import { invalidArgument } from '../base/errors.js';
 import { decodeText, decodeUnicode } from '../base/text-file.js';
 
@@ -130,5 +131,7 @@ export class PatternList {
 }
 
 function emptyRules(): Ignore {
+  // Required, and only when needed: importing it costs a backup a tenth of a second.
+  const ignore = requireModule('ignore') as (options: Options) => Ignore;
   return ignore({ ignorecase: false, allowRelativePaths: true });
 }

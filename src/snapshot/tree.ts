@@ -4,7 +4,7 @@ import type { ByteString } from '../base/byte-string.js';
 import { MiB } from '../base/bytes.js';
 import { damaged } from '../base/errors.js';
 import type { BlockSource } from '../block/block-store.js';
-import { readRange } from '../object/content-reader.js';
+import { readWhole } from '../object/content-reader.js';
 import { type Content, readContent, writeContent } from '../object/content.js';
 import type { Attribute } from '../platform/attributes.js';
 import { NANOSECONDS, splitTime } from '../platform/files.js';
@@ -126,7 +126,7 @@ export function encodeTree(entries: Iterable<Entry>): Buffer {
 
 export async function readTree(blocks: BlockSource, tree: Content): Promise<Generator<Entry>> {
   if (tree.size > MAX_TREE) throw damaged('A tree is malformed: it is too large.');
-  return decodeTree(await readRange(blocks, tree));
+  return decodeTree(await readWhole(blocks, tree));
 }
 
 /** Finds entries of a tree, asked for in order of their names. */

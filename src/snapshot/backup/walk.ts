@@ -1,8 +1,7 @@
 import { statfsSync } from 'node:fs';
 import { type ByteString, EMPTY, joinPath } from '../../base/byte-string.js';
 import { hasCode, isSystemError, reasonOf } from '../../base/errors.js';
-import { listFolder, type Stats } from '../../platform/files.js';
-import { quickLstat } from '../../platform/statx.js';
+import { listFolder, lstat, type Stats } from '../../platform/files.js';
 import { atPath } from '../../platform/paths.js';
 import type { Omission } from '../entry.js';
 import { type ExclusionRules, Exclusions } from './exclusions.js';
@@ -88,7 +87,7 @@ export function* walkSource(
     let stats: Stats | undefined;
     let failure: LeftOut | undefined;
     try {
-      stats = quickLstat(path);
+      stats = lstat(path);
     } catch (error) {
       if (hasCode(error, ...VANISHED)) return void onVanished?.(path);
       failure = unreadable(error);
