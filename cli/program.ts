@@ -6,6 +6,7 @@ import { diffCommand } from './commands/diff.js';
 import { doctorCommand } from './commands/doctor.js';
 import { exportCommand } from './commands/export.js';
 import { findCommand } from './commands/find.js';
+import { forgetCommand } from './commands/forget.js';
 import { gcCommand } from './commands/gc.js';
 import { historyCommand } from './commands/history.js';
 import { initCommand } from './commands/init.js';
@@ -37,6 +38,7 @@ const COMMANDS: ((program: Command) => void)[] = [
   exportCommand,
   statsCommand,
   verifyCommand,
+  forgetCommand,
   gcCommand,
   keyCommand,
   doctorCommand,

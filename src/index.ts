@@ -16,6 +16,8 @@ export {
 } from './library/repository.js';
 export type { ObjectWriter, Writer } from './library/writer.js';
 export type { Finding } from './maintenance/findings.js';
+export type { RetentionPolicy } from './maintenance/retention/policy.js';
+export type { ForgetOptions, RetentionDecision } from './maintenance/retention/retention.js';
 export type { SnapshotStats, Stats, StatsOptions } from './maintenance/stats.js';
 export type { VerifyOptions, VerifyResult } from './maintenance/verify.js';
 export type { KeyChange, KeyInfo, KeyOptions } from './repository/keys.js';

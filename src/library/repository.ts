@@ -1,5 +1,11 @@
 import { gatherStats, type Stats, type StatsOptions } from '../maintenance/stats.js';
 import { invalidArgument } from '../base/errors.js';
+import type { RetentionPolicy } from '../maintenance/retention/policy.js';
+import {
+  forget,
+  type ForgetOptions,
+  type RetentionDecision,
+} from '../maintenance/retention/retention.js';
 import { verify, type VerifyOptions, type VerifyResult } from '../maintenance/verify.js';
 import * as creation from '../repository/create.js';
 import {
@@ -101,6 +107,8 @@ export interface Repository {
     options: ExportOptions,
   ): Promise<ExportResult>;
   stats(options?: StatsOptions): Promise<Stats>;
+  /** Drops the named snapshots or pins, or the snapshots that a policy doesn't keep. */
+  forget(which: string[] | RetentionPolicy, options?: ForgetOptions): Promise<RetentionDecision[]>;
   openWriter(options?: WriteOptions): Promise<Writer>;
   /** Oldest first. */
   pins(): Promise<Pin[]>;
@@ -168,6 +176,7 @@ function wrap(core: Core): Repository {
     export: async (snapshot, write, options) =>
       exportArchive(blocks, await selectSnapshot(core, snapshot), write, options),
     stats: (options) => gatherStats(core, options),
+    forget: (which, options) => forget(core, which, options),
     openWriter: (options = {}) => openWriter(core, options),
     pins: () => listPins(core),
     keys: () => listKeys(core),

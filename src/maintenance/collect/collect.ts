@@ -17,6 +17,8 @@ import { DEFAULT_EVICT_AFTER, describeWriters, listLeases } from './writers.js';
 export interface CollectOptions extends PlanOptions, SweepOptions {
   /** Writes and deletes nothing. */
   dryRun?: boolean;
+  /** For a dry run only: the ids of roots to take for forgotten. */
+  without?: string[];
   /** Rewrites every index, not just the small and the outdated ones. */
   compactAll?: boolean;
 }
@@ -130,7 +132,8 @@ async function predict(repository: Repository, options: CollectOptions): Promise
   );
   const running = writers.filter(({ seemsDead }) => !seemsDead).map(({ info }) => info);
   const spared = new Set(running.map(({ lease }) => lease));
-  const plan = await planCollection(repository, () => Promise.resolve(spared), options);
+  const without = new Set(options.without);
+  const plan = await planCollection(repository, () => Promise.resolve(spared), options, without);
   const chosen = [...plan.dead, ...plan.condemned, ...plan.repack];
   const used = chosen.filter(({ usedBlocks }) => usedBlocks > 0);
   return {

@@ -4,6 +4,7 @@ import { writerOfPack } from '../../block/pack-writer.js';
 import type { BlockId } from '../../index/location.js';
 import { FOLDER } from '../../repository/records.js';
 import type { Repository } from '../../repository/repository.js';
+import { parseRootName } from '../../repository/roots.js';
 import { listTombstones } from '../../repository/tombstones.js';
 import { type JobOptions, ProgressMeter } from '../../snapshot/report.js';
 import {
@@ -38,6 +39,7 @@ export async function planCollection(
   repository: Repository,
   listWriters: () => Promise<Set<string>>,
   { maxUnused = DEFAULT_MAX_UNUSED, signal, onProgress }: PlanOptions,
+  assumedForgotten: ReadonlySet<string> = new Set(),
 ): Promise<Plan> {
   const { storage } = repository;
   const purgeNames = (await storage.list(FOLDER.purge)).map(({ name }) => name);
@@ -45,6 +47,9 @@ export async function planCollection(
   // Leases before roots and after packs: a writer that ends in between has packs but no listed root.
   const earlyWriters = await listWriters();
   const roots = await listAllRoots(repository);
+  roots.final.roots = roots.final.roots.filter(({ id }) => !assumedForgotten.has(id));
+  for (const name of roots.final.damaged.keys())
+    if (assumedForgotten.has(parseRootName(name)?.id ?? '')) roots.final.damaged.delete(name);
   const standing = await listStanding(repository);
   const writers = new Set([...earlyWriters, ...(await listWriters())]);
   const { catalog, condemnations, recordedDamage } = standing;

@@ -1,0 +1,104 @@
+/** Forgets snapshots by name or by policy. All is decided before anything is forgotten. */
+import { damaged, invalidArgument } from '../../base/errors.js';
+import type { Repository } from '../../repository/repository.js';
+import { parseRootName } from '../../repository/roots.js';
+import { describeSnapshot, type SnapshotInfo } from '../../snapshot/describe.js';
+import { filterSnapshots, groupBySource, type SnapshotFilter } from '../../snapshot/select.js';
+import { listSnapshots, shortId, type Snapshot } from '../../snapshot/snapshot.js';
+import { forgetRoots } from '../forget.js';
+import { findNamed, type Named } from './named.js';
+import { applyPolicy, checkPolicy, type KeepReason, type RetentionPolicy } from './policy.js';
+import { formatInZone, type Zone, zoneNamed } from './zone.js';
+
+export interface ForgetOptions extends SnapshotFilter {
+  /** Where days and weeks begin, such as `Europe/Berlin`. The local zone by default. */
+  timeZone?: string;
+  /** Decides, but forgets nothing. */
+  dryRun?: boolean;
+  signal?: AbortSignal;
+}
+
+/** Only a readable snapshot has more than these fields. */
+export interface RetentionDecision extends Partial<SnapshotInfo> {
+  id: string;
+  /** `gone` if it was forgotten already. */
+  kind: Named['kind'];
+  action: 'keep' | 'forget';
+  reasons: KeepReason[];
+}
+
+/** A policy's decisions come by host and source, oldest first. */
+export async function forget(
+  repository: Repository,
+  which: string[] | RetentionPolicy,
+  options: ForgetOptions = {},
+): Promise<RetentionDecision[]> {
+  if (typeof which !== 'object') throw invalidArgument('Give a list of snapshots, or a policy.');
+  const zone = zoneNamed(options.timeZone);
+  const decisions = Array.isArray(which)
+    ? (await findNamed(repository, which, options)).map(decisionOnNamed)
+    : await decideByPolicy(repository, which, options, zone);
+  if (!options.dryRun) {
+    const ids = idsToForget(decisions);
+    if (ids.length > 0) await forgetRoots(repository, ids, options.signal);
+  }
+  return decisions;
+}
+
+export function idsToForget(decisions: RetentionDecision[]): string[] {
+  return decisions.filter(({ action }) => action === 'forget').map(({ id }) => id);
+}
+
+function decisionOnNamed({ id, kind, snapshot }: Named): RetentionDecision {
+  return { id, ...(snapshot && describeSnapshot(snapshot)), kind, action: 'forget', reasons: [] };
+}
+
+async function decideByPolicy(
+  repository: Repository,
+  policy: RetentionPolicy,
+  filter: SnapshotFilter,
+  zone: Zone,
+): Promise<RetentionDecision[]> {
+  checkPolicy(policy);
+  const all = await listAllReadable(repository);
+  const now = repository.environment.now();
+  for (const tag of policy.tags ?? []) {
+    if (!all.some(({ tags }) => tags.includes(tag)))
+      repository.warn(`No snapshot has the tag ${JSON.stringify(tag)}, so it keeps none.`);
+  }
+  return groupBySource(filterSnapshots(all, filter)).flatMap((group) => {
+    const kept = applyPolicy(group, policy, now, zone);
+    checkSomeStay(group, [...kept.values()]);
+    return group.map((snapshot): RetentionDecision => {
+      const reasons = kept.get(snapshot.id) ?? [];
+      if (reasons.includes('future')) {
+        const date = `is dated in the future, ${formatInZone(snapshot.time, zone)}`;
+        const advice = `Check the clocks here and on ${snapshot.host}.`;
+        repository.warn(`Snapshot ${shortId(snapshot.id)} ${date}, so it stays. ${advice}`);
+      }
+      const action = reasons.length > 0 ? 'keep' : 'forget';
+      return { ...describeSnapshot(snapshot), kind: 'snapshot', action, reasons };
+    });
+  });
+}
+
+/** An unreadable root may be of any source, and an older snapshot the best that is left of it. */
+async function listAllReadable(repository: Repository): Promise<Snapshot[]> {
+  const listing = await listSnapshots(repository);
+  for (const [name, reason] of listing.damaged) {
+    const id = parseRootName(name)?.id;
+    if (listing.snapshots.some((snapshot) => snapshot.id === id)) continue;
+    const advice = `Check with coffer verify; to give that snapshot up: coffer forget ${id}`;
+    throw damaged(`${reason} A policy needs every snapshot, so nothing was forgotten. ${advice}`);
+  }
+  return listing.snapshots;
+}
+
+function checkSomeStay([first]: Snapshot[], verdicts: KeepReason[][]): void {
+  const past = verdicts.filter((reasons) => !reasons.includes('future'));
+  if (!first || past.length === 0 || verdicts.flat().some((reason) => reason !== 'future')) return;
+  throw invalidArgument(
+    `That policy keeps no snapshot of ${first.source} on ${first.host}, so nothing was forgotten. ` +
+      'Check its tags, add a rule such as --keep-last 1, or name the snapshots.',
+  );
+}
