@@ -90,6 +90,15 @@ describe('find', () => {
     }
   });
 
+  test('gets through a thousand nested folders that all match', async () => {
+    const repository = await keylessRepository();
+    let literal = {};
+    for (let depth = 0; depth < 1000; depth++) literal = { d: literal };
+    const snapshot = await craft(repository, literal);
+    assert.equal((await pathsFound(repository, [snapshot], 'd')).length, 1000);
+    assert.equal((await pathsFound(repository, [snapshot], 'd/**')).length, 999);
+  });
+
   test('finds a file that was backed up alone', async () => {
     const repository = await keylessRepository();
     const snapshot = await craft(repository, 'text', { source: '/etc/top' });

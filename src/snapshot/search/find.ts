@@ -53,6 +53,9 @@ export async function* findMatches(
   }
 }
 
+/** No name holds it. It ends both the pattern and the name that is judged. */
+const END = '\0';
+
 interface Level {
   path: ByteString;
   patterns: PatternList;
@@ -82,7 +85,7 @@ class Search {
   async *matchesIn(snapshot: Snapshot, top: Entry): AsyncGenerator<Match> {
     const source = fromText(snapshot.source);
     const anchor = toText(this.fold(top.type === 'folder' ? source : splitPath(source).folder));
-    const given = [{ text: this.pattern, origin: 'find' }];
+    const given = [{ text: marked(this.pattern), origin: 'find' }];
     const patterns = PatternList.of(anchorPatterns(given, anchor ? [anchor] : []));
     const time = new Date(snapshot.time).toISOString();
     const open = (path: ByteString, tree: Content): Iterator<Entry> => {
@@ -104,7 +107,7 @@ class Search {
       }
       const entry = step.value;
       const [path, name] = [joinPath(level.path, entry.name), this.fold(entry.name)];
-      if (level.patterns.judge(name, entry.type === 'folder')?.matches) {
+      if (level.patterns.judge((name + END) as ByteString, entry.type === 'folder')?.matches) {
         yield { snapshot: snapshot.id, time, ...describeEntry({ path, entry }) };
       }
       if (entry.type !== 'folder') continue;
@@ -146,6 +149,17 @@ class Search {
     // A sigma's small form depends on its neighbours, which a wildcard hides.
     return this.options.ignoreCase ? text.toLowerCase().replaceAll('ς', 'σ') : text;
   }
+}
+
+/**
+ * With `END`, the pattern fits no folder on the way to a name. Each one that did would add a rule
+ * to spare what is in it, which takes minutes in a deep tree.
+ */
+function marked(pattern: string): string {
+  const trimmed = pattern.replace(/(?<!\\) +$/, '');
+  const slash = trimmed.endsWith('/') ? '/' : '';
+  const body = trimmed.slice(0, trimmed.length - slash.length);
+  return `${body.replace(/\/\*{2,}$/, '/**/*')}${END}${slash}`;
 }
 
 /** A pattern that the name of every match fits. */
