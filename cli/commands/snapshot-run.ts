@@ -2,15 +2,18 @@ import { createReadStream, existsSync, fstatSync } from 'node:fs';
 import { fromText, toBytes } from '../../src/base/byte-string.js';
 import { MiB } from '../../src/base/bytes.js';
 import { CofferError, hasCode, invalidArgument } from '../../src/base/errors.js';
+import { threadCount } from '../../src/platform/thread-pool.js';
 import { createRepository } from '../../src/repository/create.js';
 import type { Repository } from '../../src/repository/repository.js';
 import { backUp, type BackupOptions } from '../../src/snapshot/backup/backup.js';
+import { HeadStart } from '../../src/snapshot/backup/head-start.js';
 import type { BackupResult } from '../../src/snapshot/backup/outline.js';
 import { backUpStream } from '../../src/snapshot/backup/stream.js';
 import { type BackupItem, cantBackUp } from '../../src/snapshot/backup/tally.js';
 import { type BackupSummary, describeBackup } from '../../src/snapshot/describe.js';
 import { parsePatternFile } from '../../src/snapshot/patterns.js';
 import { shortId } from '../../src/snapshot/snapshot.js';
+import { placeOf } from '../../src/storage/location.js';
 import { memoryStorage } from '../../src/storage/memory.js';
 import { withCommandOutput } from '../command-source.js';
 import type { Context } from '../context.js';
@@ -34,8 +37,9 @@ export async function runSnapshot(
 ): Promise<Exit> {
   checkUsage(given, paths);
   const options = backupOptions(context, given);
-  const repository = await openOrCreate(context, given, paths);
   const { stdin, command } = given;
+  if (stdin === undefined && command === undefined) return savePaths(context, paths, options);
+  const repository = await openOrCreate(context, [], false);
   if (stdin !== undefined) {
     // Node would quietly read a block device as an empty stream.
     const input = fstatSync(0).isBlockDevice()
@@ -44,21 +48,39 @@ export async function runSnapshot(
     const saving = (): Promise<BackupResult> => backUpStream(repository, stdin, input, options);
     return summarize(context, saving).finally(() => input.destroy());
   }
-  if (command !== undefined) {
-    return summarize(context, () =>
-      withCommandOutput(paths, (output) => backUpStream(repository, command, output, options)),
-    );
-  }
+  return summarize(context, () =>
+    withCommandOutput(paths, (output) => backUpStream(repository, command ?? '', output, options)),
+  );
+}
+
+async function savePaths(context: Context, paths: string[], options: BackupOptions): Promise<Exit> {
+  const { jobs, cacheFolder } = context.settings;
+  const places = { place: placeOf(context.location), cacheFolder };
+  const mayWalkAhead = !options.dryRun && threadCount(jobs) > 1;
+  const headStart = mayWalkAhead ? HeadStart.take(places, paths[0] ?? '', options) : undefined;
   const codes: Exit[] = [];
-  for (const path of paths) {
-    try {
-      codes.push(await summarize(context, () => backUp(repository, path, options)));
-    } catch (error) {
-      // One bad path mustn't keep the others from being saved.
-      if (context.signal.aborted || !hasCode(error, 'FAILED', 'INVALID_ARGUMENT')) throw error;
-      codes.push(context.report(error));
+  try {
+    const repository = await openOrCreate(context, paths, options.dryRun ?? false);
+    for (const [place, path] of paths.entries()) {
+      const saving = (): Promise<BackupResult> =>
+        backUp(repository, path, options, place === 0 ? headStart : undefined);
+      codes.push(
+        await summarize(context, saving).catch((error: unknown) => excuse(context, error)),
+      );
     }
+  } finally {
+    await headStart?.walk.close();
   }
+  return combine(codes);
+}
+
+/** One bad path mustn't keep the others from being saved. */
+function excuse(context: Context, error: unknown): Exit {
+  if (context.signal.aborted || !hasCode(error, 'FAILED', 'INVALID_ARGUMENT')) throw error;
+  return context.report(error);
+}
+
+function combine(codes: Exit[]): Exit {
   const [first = Exit.done] = codes;
   if (codes.every((code) => code === first)) return first;
   return codes.some((code) => code === Exit.done || code === Exit.incomplete)
@@ -102,8 +124,8 @@ function backupOptions(context: Context, given: SnapshotCommandOptions): BackupO
 
 async function openOrCreate(
   context: Context,
-  given: SnapshotCommandOptions,
   paths: string[],
+  isDryRun: boolean,
 ): Promise<Repository> {
   try {
     return await context.open();
@@ -112,11 +134,11 @@ async function openOrCreate(
     if (context.namedLocation !== undefined || !hasCode(error, 'NO_REPOSITORY')) throw error;
   }
   // Nor is the default one made, with its password, for a mistyped path.
-  const [first] = given.command === undefined ? paths : [];
+  const [first] = paths;
   if (first !== undefined && !paths.some((path) => existsSync(toBytes(fromText(path))))) {
     throw cantBackUp(first, 'no such file or directory');
   }
-  if (!given.dryRun) return context.open(context.location, await createDefaultRepository(context));
+  if (!isDryRun) return context.open(context.location, await createDefaultRepository(context));
   return createRepository({ ...context.settings, location: memoryStorage(), password: 'unused' });
 }
 

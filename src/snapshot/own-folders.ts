@@ -12,9 +12,12 @@ export interface OwnFolder {
   role: string;
 }
 
+/** Known before a repository is opened. */
+export type OwnPlaces = Pick<Repository, 'place' | 'cacheFolder'>;
+
 /** The folders of Coffer itself that exist: never backed up, and never restored over. */
-export function ownFolders(repository: Repository): OwnFolder[] {
-  const roles = { 'the repository': repository.place.folder, 'the cache': repository.cacheFolder };
+export function ownFolders({ place, cacheFolder }: OwnPlaces): OwnFolder[] {
+  const roles = { 'the repository': place.folder, 'the cache': cacheFolder };
   return Object.entries(roles).flatMap(([role, folder]) => {
     if (folder === undefined) return [];
     try {

@@ -24,14 +24,16 @@ export class TreeBuilder {
 
   constructor(private readonly sink: ContentSink) {}
 
-  add(entry: Entry): void {
+  /** `encoded` is that same entry's bytes from another tree, which saves encoding it again. */
+  add(entry: Entry, encoded?: Uint8Array): void {
     // Readers refuse such a tree, so saving it would lose the whole folder.
     if (entry.name <= this.current.lastName || !isValidName(entry.name)) {
       const name = JSON.stringify(toText(entry.name));
       throw new CofferError('FAILED', `The name ${name} is out of order or not allowed in a tree.`);
     }
     this.current.lastName = entry.name;
-    writeEntry(this.current.bytes, entry);
+    if (encoded) this.current.bytes.bytes(encoded);
+    else writeEntry(this.current.bytes, entry);
     addToTotals(this.totals, entry);
     if (this.current.bytes.length > MAX_TREE) {
       const message = 'A folder has too many entries: their names and metadata pass 1 GiB.';

@@ -105,12 +105,23 @@ function readAttribute(reader: BinaryReader): Attribute {
   return [name, reader.string()];
 }
 
+/** Where in a tree the entry that was decoded last lies. */
+export interface Span {
+  start: number;
+  end: number;
+}
+
 /** Decodes as it goes, so that a huge folder costs only its bytes. Throws `DAMAGED` on the way. */
-export function* decodeTree(bytes: Uint8Array): Generator<Entry> {
+export function* decodeTree(
+  bytes: Uint8Array,
+  latest: Span = { start: 0, end: 0 },
+): Generator<Entry> {
   const reader = new BinaryReader(bytes, 'A tree');
   let previous = '';
   while (reader.remaining > 0) {
+    latest.start = reader.position;
     const entry = readEntry(reader);
+    latest.end = reader.position;
     // Also rules out a name given twice, such as a link and then a folder to be written through it.
     if (entry.name <= previous) throw reader.malformed('its names are out of order');
     previous = entry.name;
@@ -125,8 +136,12 @@ export function encodeTree(entries: Iterable<Entry>): Buffer {
 }
 
 export async function readTree(blocks: BlockSource, tree: Content): Promise<Generator<Entry>> {
+  return decodeTree(await readTreeBytes(blocks, tree));
+}
+
+export async function readTreeBytes(blocks: BlockSource, tree: Content): Promise<Uint8Array> {
   if (tree.size > MAX_TREE) throw damaged('A tree is malformed: it is too large.');
-  return decodeTree(await readWhole(blocks, tree));
+  return readWhole(blocks, tree);
 }
 
 /** Finds entries of a tree, asked for in order of their names. */

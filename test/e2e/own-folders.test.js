@@ -18,3 +18,14 @@ test('a mistyped path makes no default repository and no password', async () => 
   assert.match(stderr, /Can't back up absent: no such file/);
   assert.equal(existsSync(box.path('home')), false);
 });
+
+test('a large source that comes to hold the default repository leaves it out', async () => {
+  const box = sandbox({ COFFER_REPO: undefined });
+  // Enough for the walk to start before the repository exists, and to reach its place after.
+  const names = Array.from({ length: 1100 }, (_, n) => [`${n}`, '']);
+  writeFiles(box.path('home/.a'), Object.fromEntries(names));
+  const [first] = await box.json(['snapshot', 'home', '--jobs', '2']);
+  const [second] = await box.json(['snapshot', 'home', '--jobs', '2']);
+  assert.deepEqual([first.files, first.excluded], [1100, 1]);
+  assert.deepEqual([second.filesUnchanged, second.filesNew, second.excluded], [1100, 0, 1]);
+});

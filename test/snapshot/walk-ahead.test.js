@@ -9,7 +9,7 @@ import { packStats, statsAsList, UnpackedStats } from '#src/platform/stats.js';
 import { backUp } from '#src/snapshot/backup/backup.js';
 import { openSource } from '#src/snapshot/backup/source.js';
 import { WalkAhead } from '#src/snapshot/backup/walk-ahead.js';
-import { listEntries } from '#src/snapshot/browse.js';
+import { findEntry, listEntries } from '#src/snapshot/browse.js';
 import { temporaryFolder, writeFiles } from '../support/folders.js';
 import { keylessRepository } from '../support/repository.js';
 
@@ -71,4 +71,22 @@ test('a large source is walked ahead, and its changes are saved all the same', a
   const controller = new AbortController();
   const stopping = { signal: controller.signal, onItem: () => controller.abort() };
   await assert.rejects(backUp(repository, folder, stopping), { name: 'AbortError' });
+});
+
+test('entries taken over as bytes give the tree that reading everything gives', async () => {
+  const folder = writeFiles(manyFiles(30), { text: 'x'.repeat(100), 'other/moved': 'y' });
+  await setTimeout(50);
+  const repository = await keylessRepository();
+  const treeOf = async (options) => (await backUp(repository, folder, options)).snapshot.tree;
+  await treeOf({ atime: true });
+  assert.deepEqual(await treeOf(), await treeOf({ force: true }));
+
+  // Neither shows in a size or an mtime, which are all that is compared then.
+  fs.chmodSync(join(folder, 'text'), 0o604);
+  fs.linkSync(join(folder, 'other/moved'), join(temporaryFolder(), 'outside'));
+  const { snapshot, files } = await backUp(repository, folder, { ignoreInode: true });
+  const entryAt = async (path) => (await findEntry(repository.blocks, snapshot, path)).entry;
+  assert.equal(files.unchanged, 32);
+  assert.equal((await entryAt('text')).mode, 0o604);
+  assert.ok((await entryAt('other/moved')).link);
 });

@@ -7,6 +7,7 @@ import { writeRoot, type WriteSession } from '../../repository/write-session.js'
 import { ProgressMeter } from '../report.js';
 import { shortId, snapshotFromRoot, snapshotToRoot, type Totals } from '../snapshot.js';
 import { planBackup } from './dry-run.js';
+import type { HeadStart } from './head-start.js';
 import {
   type BackupResult,
   type Outline,
@@ -33,10 +34,17 @@ export async function backUp(
   repository: Repository,
   path: string,
   options: BackupOptions = {},
+  headStart?: HeadStart,
 ): Promise<BackupResult> {
   const source = openSource(repository, path, options);
   const excludes = source.patterns.map(({ text }) => text);
-  const outline = await outlineSnapshot(repository, source.recorded, excludes, options);
+  const early = headStart?.suits(source) ? headStart : undefined;
+  // A snapshot holds every change made before its time.
+  const time = options.time ?? early?.time;
+  const outline = await outlineSnapshot(repository, source.recorded, excludes, {
+    ...options,
+    time,
+  });
   const { previous } = outline;
   const warnIfEmptied = (totals: Totals): void => {
     if (!previous || isEmpty(previous.totals) || !isEmpty(totals)) return;
@@ -52,7 +60,7 @@ export async function backUp(
 
   const isLarge = (previous?.totals.files ?? 0) >= FILES_WORTH_A_WALKER && repository.threads > 1;
   // It walks while the lease is taken and the indexes are read. A second attempt walks for itself.
-  const ahead = isLarge ? new WalkAhead(source.spec) : undefined;
+  const ahead = early?.walk ?? (isLarge ? new WalkAhead(source.spec) : undefined);
   let tally = new Tally(options);
   let attempts = 0;
   const { root, bytesWritten } = await writeRoot(repository, options, (session) => {

@@ -7,7 +7,7 @@ import { type Content, parseParts } from '../../object/content.js';
 import type { Stats } from '../../platform/files.js';
 import type { Entry } from '../entry.js';
 import type { Snapshot } from '../snapshot.js';
-import { readTree, TreeCursor } from '../tree.js';
+import { decodeTree, readTreeBytes, type Span, TreeCursor } from '../tree.js';
 
 export interface ChangeRules {
   /** Takes no file for unchanged. */
@@ -16,9 +16,15 @@ export interface ChangeRules {
   ignoreInode?: boolean;
 }
 
+interface OpenFolder {
+  bytes: Uint8Array;
+  cursor: TreeCursor;
+  latest: Span;
+}
+
 /** Follows a walk through the source's previous snapshot. What is damaged there counts as new. */
 export class PreviousSnapshot {
-  private readonly cursors: (TreeCursor | undefined)[] = [];
+  private readonly folders: (OpenFolder | undefined)[] = [];
 
   private constructor(
     private readonly blocks: BlockSource,
@@ -40,11 +46,17 @@ export class PreviousSnapshot {
   /** Within a folder, names must be asked for in order. */
   find(name: ByteString): Entry | undefined {
     try {
-      return this.cursors.at(-1)?.find(name);
+      return this.folders.at(-1)?.cursor.find(name);
     } catch (error) {
       if (hasCode(error, 'DAMAGED')) return undefined;
       throw error;
     }
+  }
+
+  /** The entry that `find` has just returned, as its tree holds it. */
+  encodedEntry(): Uint8Array | undefined {
+    const folder = this.folders.at(-1);
+    return folder?.bytes.subarray(folder.latest.start, folder.latest.end);
   }
 
   enter(name: ByteString): Promise<void> {
@@ -53,7 +65,7 @@ export class PreviousSnapshot {
   }
 
   leave(): void {
-    this.cursors.pop();
+    this.folders.pop();
   }
 
   /** Whether a file needn't be read: it looks as it did, and all its blocks may be reused. */
@@ -87,10 +99,14 @@ export class PreviousSnapshot {
 
   private async push(tree: Content | undefined): Promise<void> {
     try {
-      this.cursors.push(tree && new TreeCursor(await readTree(this.blocks, tree)));
+      const bytes = tree && (await readTreeBytes(this.blocks, tree));
+      const latest = { start: 0, end: 0 };
+      this.folders.push(
+        bytes && { bytes, latest, cursor: new TreeCursor(decodeTree(bytes, latest)) },
+      );
     } catch (error) {
       if (!hasCode(error, 'DAMAGED')) throw error;
-      this.cursors.push(undefined);
+      this.folders.push(undefined);
     }
   }
 }

@@ -4,8 +4,7 @@ import { type ByteString, fromText, splitPath, toBytes, toText } from '../../bas
 import { checkInteger, invalidArgument, isSystemError, reasonOf } from '../../base/errors.js';
 import { identityOf, lstat, lstatIfPresent } from '../../platform/files.js';
 import { absolutePath, realPath } from '../../platform/paths.js';
-import type { Repository } from '../../repository/repository.js';
-import { ownFolderAround, ownFolders } from '../own-folders.js';
+import { ownFolderAround, ownFolders, type OwnPlaces } from '../own-folders.js';
 import { anchorPatterns, type Pattern } from '../patterns.js';
 import type { ExclusionRules } from './exclusions.js';
 import { cantBackUp } from './tally.js';
@@ -35,12 +34,12 @@ export interface Source {
   isStillThere(): boolean;
 }
 
-export function openSource(repository: Repository, path: string, options: SourceOptions): Source {
+export function openSource(places: OwnPlaces, path: string, options: SourceOptions): Source {
   if (path === '' || options.as === '')
     throw invalidArgument('A path is empty. Name what to back up.');
   checkInteger(options.excludeLargerThan ?? 0, 'The size to exclude', 0, Number.MAX_VALUE);
   try {
-    return resolveSource(repository, fromText(path), options);
+    return resolveSource(places, fromText(path), options);
   } catch (error) {
     throw isSystemError(error) ? cantBackUp(path, reasonOf(error)) : error;
   }
@@ -54,12 +53,12 @@ function checkKind(path: ByteString): void {
   }
 }
 
-function resolveSource(repository: Repository, path: ByteString, options: SourceOptions): Source {
+function resolveSource(places: OwnPlaces, path: ByteString, options: SourceOptions): Source {
   checkKind(path);
   // A link that is named is followed: its user means what it leads to.
   const real = realPath(path);
   const stats = lstat(real);
-  const own = ownFolders(repository);
+  const own = ownFolders(places);
   const around = ownFolderAround(own, real);
   if (around)
     throw invalidArgument(`${toText(path)} is part of ${around.role}. Choose another path.`);

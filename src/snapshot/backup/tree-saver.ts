@@ -4,7 +4,7 @@ import type { ContentSink } from '../../object/content-sink.js';
 import { type Content, NO_CONTENT, sameContent } from '../../object/content.js';
 import { type Attribute, readAttributes } from '../../platform/attributes.js';
 import { readLink } from '../../platform/files.js';
-import type { Entry } from '../entry.js';
+import { type Entry, isSameEntry } from '../entry.js';
 import type { ProgressMeter } from '../report.js';
 import { TreeBuilder } from '../tree-builder.js';
 import { EntryMaker, isSettled, markOf } from './facts.js';
@@ -146,7 +146,7 @@ export class TreeSaver {
     entry.stamp = old.stamp;
     this.tally.count(found, 'unchanged');
     this.meter.add(old.content.size, 1);
-    this.addInTurn(entry);
+    this.addInTurn(entry, isSameEntry(entry, old) ? this.previous.encodedEntry() : undefined);
   }
 
   private async read(found: FoundEntry, old: Entry | undefined): Promise<void> {
@@ -218,9 +218,9 @@ export class TreeSaver {
     this.tally.warn(path, `saved without its extended attributes: ${reason}`);
   }
 
-  private addInTurn(entry: Entry): void {
-    if (this.nextStep === this.steps.length) this.trees.add(entry);
-    else this.steps.push({ run: () => this.trees.add(entry) });
+  private addInTurn(entry: Entry, encoded?: Uint8Array): void {
+    if (this.nextStep === this.steps.length) this.trees.add(entry, encoded);
+    else this.steps.push({ run: () => this.trees.add(entry, encoded) });
   }
 
   /** Runs the steps that are ready, and waits for others until at most `leave` remain. */

@@ -13,7 +13,7 @@ import type { ExclusionRules } from './exclusions.js';
 import { type Found, type FoundEntry, type LeftOut, type WalkEvent, walkSource } from './walk.js';
 
 const EVENTS_IN_A_BATCH = 512;
-const BATCHES_AHEAD = 32;
+const BATCHES_AHEAD = 64;
 const KINDS = ['entry', 'enter', 'omit', 'leave'] as const;
 
 export interface WalkSpec {
