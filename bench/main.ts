@@ -1,10 +1,9 @@
 /** `npm run bench -- [--data FOLDER] [--rounds N]`: Coffer beside restic, on the Linux source. */
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
-import { availableParallelism, cpus, tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
-import { parseArgs } from 'node:util';
+import { join } from 'node:path';
 import { linuxTree } from './linux-tree.js';
-import { type CommandLine, measure, median, megabytesIn, run } from './measure.js';
+import { type CommandLine, measure, median, megabytesIn, run, warmUp } from './measure.js';
+import { describeMachine, readSettings } from './settings.js';
 import { coffer, restic, type Tool } from './tools.js';
 
 /** By the row of the table. */
@@ -23,8 +22,7 @@ function runRound(tool: Tool, tree: string, folder: string): Figures {
     peak = Math.max(peak, megabytes);
   };
   run(tool.init, env);
-  // Every tool finds the tree in the page cache.
-  run(['sh', '-c', 'tar --create --directory "$0" . | wc --bytes', tree]);
+  warmUp(tree);
   time('First backup', tool.backUp(tree));
   const stored = megabytesIn(repository);
   time('Unchanged backup', tool.backUp(tree));
@@ -48,25 +46,16 @@ function printTable(ours: Figures[], theirs: Figures[]): void {
   }
 }
 
-const { values } = parseArgs({
-  options: {
-    data: { type: 'string', default: join(tmpdir(), 'coffer-bench') },
-    rounds: { type: 'string', default: '3' },
-  },
-});
-if (!/^[1-9]\d*$/.test(values.rounds)) throw new Error('--rounds must be a whole number above 0.');
+const { data, rounds } = readSettings();
 const tools = [coffer, restic];
 for (const { name, version } of tools) console.log(`${name}: ${run(version).trim()}`);
-console.log(
-  `Node ${process.versions.node}, ${availableParallelism()} cores of ${cpus()[0]?.model}\n`,
-);
+console.log(`${describeMachine()}\n`);
 
-const data = resolve(process.env.INIT_CWD ?? '.', values.data);
 const tree = linuxTree(data);
 const scratch = mkdtempSync(join(data, 'run-'));
 const results = new Map<Tool, Figures[]>(tools.map((tool) => [tool, []]));
 try {
-  for (let round = 0; round < Number(values.rounds); round++) {
+  for (let round = 0; round < rounds; round++) {
     // Nothing is deleted between rounds: ext4 is slow to reuse inodes that were freed moments ago.
     for (const tool of round % 2 === 0 ? tools : tools.toReversed()) {
       results.get(tool)?.push(runRound(tool, tree, join(scratch, `${tool.name}-${round}`)));

@@ -43,3 +43,8 @@ export function megabytesIn(folder: string): number {
   const sizes = run(['find', folder, '-type', 'f', '-printf', '%s\n']).split('\n').map(Number);
   return sizes.reduce((sum, size) => sum + size, 0) / 1e6;
 }
+
+/** So that a job finds the folder in the page cache. */
+export function warmUp(folder: string): void {
+  run(['sh', '-c', 'tar --create --directory "$0" . | wc --bytes', folder]);
+}

@@ -52,10 +52,10 @@ async function examine(context: Context): Promise<undefined> {
 
 async function repositoryState(location: string): Promise<string> {
   const { reasonOf } = await import('../../src/base/errors.js');
-  const { readFormatCopies } = await import('../../src/repository/format.js');
+  const { findFormat } = await import('../../src/repository/parity.js');
   const { placeOf } = await import('../../src/storage/location.js');
   try {
-    const { isAbsent, faulty } = await readFormatCopies(placeOf(location).storage);
+    const { isAbsent, faulty } = (await findFormat(placeOf(location))).copies;
     if (isAbsent) return 'absent';
     return faulty.size === 0 ? 'present' : `damaged: ${[...faulty.values()].join(' ')}`;
   } catch (error) {

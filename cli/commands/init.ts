@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { Context } from '../context.js';
 import { runs } from '../define.js';
+import { wholeNumber } from '../parsers.js';
 
 interface InitOptions {
   hash?: string;
@@ -8,9 +9,12 @@ interface InitOptions {
   splitter?: string;
   splitterFrom?: string;
   solid: boolean;
+  parity?: number;
 }
 
 const upperCase = (text: string): string => text.toUpperCase();
+
+const parityPercent = (text: string): number => wholeNumber(1, 100)(text.replace(/%$/, ''));
 
 export function initCommand(program: Command): void {
   const command = program
@@ -23,11 +27,17 @@ export function initCommand(program: Command): void {
     .option('--cipher <cipher>', 'XSALSA20-POLY1305 (default) or AES-256-GCM-SIV', upperCase)
     .option('--splitter <splitter>', 'DYNAMIC (default), FASTCDC, FIXED or NEVER', upperCase)
     .option('--splitter-from <location>', 'cut files as that repository does')
-    .option('--no-solid', 'compress each block alone: for secrets beside files that others write');
+    .option('--no-solid', 'compress each block alone: for secrets beside files that others write')
+    .option(
+      '--parity <percent>',
+      'add 1 to 100 percent of parity, to mend bad sectors',
+      parityPercent,
+    );
   runs(
     command,
     [
       ['Create one on another disk', 'coffer init --repo /mnt/usb/backup'],
+      ['One that survives bad sectors', 'coffer init --repo /mnt/usb/backup --parity 5'],
       [
         'Without a terminal',
         'coffer init --repo /mnt/usb/backup --password-file ~/.coffer-password',
@@ -56,9 +66,11 @@ async function init(context: Context, options: InitOptions): Promise<undefined> 
     splitter: options.splitter,
     splitterFrom: model?.format,
     solid: options.solid,
+    parity: options.parity,
   });
-  const { id, hash, cipher, splitter, solid } = format;
-  context.output.summary({ id, location: place.description, hash, cipher, splitter, solid }, [
+  const { id, hash, cipher, splitter, solid, parity } = format;
+  const settings = { hash, cipher, splitter, solid, parity };
+  context.output.summary({ id, location: place.description, ...settings }, [
     `Created a repository at ${place.description}.`,
     'Keep its password safe: without it, nothing can be restored.',
   ]);

@@ -56,7 +56,7 @@ export class PackBuilder {
 }
 
 /** Rounds up by at most 1 part in 256, or to a whole KiB: the size then says little. */
-function paddedSize(size: number): number {
+export function paddedSize(size: number): number {
   const step = Math.max(KiB, 2 ** (Math.floor(Math.log2(size)) - 8));
   return Math.ceil(size / step) * step;
 }

@@ -9,7 +9,7 @@ import { KEY_LENGTH } from '../crypto/keys.js';
 import { DEFAULT_SPLITTER, SPLITTERS } from '../object/splitters.js';
 import { type Place, placeOf } from '../storage/location.js';
 import type { Storage } from '../storage/storage.js';
-import { encodeFormat, type Format, FORMAT_COPIES } from './format.js';
+import { encodeFormat, type Format, FORMAT_COPIES, PARITY_FEATURE } from './format.js';
 import { deleteKeySlot, listKeyIds, newKeySlot, putKeySlot } from './key-store.js';
 import { type OpenOptions, passwordOf } from './open.js';
 import { FOLDER } from './records.js';
@@ -24,6 +24,8 @@ export interface CreateOptions extends OpenOptions {
   splitterFrom?: Pick<Format, 'splitter' | 'splitterKey'>;
   /** False compresses each block alone. */
   solid?: boolean;
+  /** Adds so many percent of parity to every blob, to mend bad sectors: 1 to 100. */
+  parity?: number;
 }
 
 /** What a freshly formatted or mounted disk may hold. */
@@ -31,22 +33,23 @@ const HARMLESS_ENTRY = /^(\..*|lost\+found|System Volume Information|\$RECYCLE\.
 
 export async function createRepository(options: CreateOptions): Promise<Repository> {
   const place = placeOf(options.location);
-  const { storage } = place;
   const environment = options.environment ?? systemEnvironment;
   const format: Format = {
-    features: [],
+    features: options.parity === undefined ? [] : [PARITY_FEATURE],
     id: randomHex(environment, 16),
     hash: options.hash ?? DEFAULT_HASH,
     cipher: options.cipher ?? DEFAULT_CIPHER,
     splitter: options.splitter ?? options.splitterFrom?.splitter ?? DEFAULT_SPLITTER,
     splitterKey: options.splitterFrom?.splitterKey ?? toHex(randomBytes(KEY_LENGTH)),
     solid: options.solid ?? true,
+    ...(options.parity !== undefined && { parity: options.parity }),
   };
   choose(SPLITTERS, format.splitter, 'splitter');
   const masterKey = randomBytes(KEY_LENGTH);
   // Assembled first, so that a wrong choice is refused before anything is asked or written.
   const parts = { ...options, place, format, masterKey, keyId: '', environment };
   const repository = await Repository.assemble(parts);
+  const { storage } = repository;
   await checkVacant(place);
 
   const slot = await newKeySlot(await passwordOf(options), masterKey, environment);

@@ -6,6 +6,7 @@ import { checkShape, decodeJson, encodeJson } from '../base/json.js';
 import { withChecksum, withoutChecksum } from '../crypto/checksum.js';
 import { secretbox } from '../crypto/ciphers.js';
 import { Sealer, type SealingContext } from '../crypto/sealer.js';
+import { MAX_PERCENT } from '../storage/parity/layout.js';
 import type { Storage } from '../storage/storage.js';
 import { FOLDER } from './records.js';
 
@@ -15,8 +16,10 @@ export const FORMAT_COPIES = [`${FOLDER.format}a`, `${FOLDER.format}b`];
 const MAGIC = Buffer.from('COFFER');
 const HEADER_LENGTH = MAGIC.length + 2;
 
+export const PARITY_FEATURE = 'parity';
+
 /** The optional features that this version understands. */
-const KNOWN_FEATURES: readonly string[] = [];
+const KNOWN_FEATURES: readonly string[] = [PARITY_FEATURE];
 
 const Required = v.looseObject({ features: v.array(v.string()) });
 
@@ -29,6 +32,8 @@ const Format = v.object({
   splitter: v.string(),
   splitterKey: v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/)),
   solid: v.boolean(),
+  /** A percentage. It comes with the feature of that name. */
+  parity: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(MAX_PERCENT))),
 });
 export type Format = v.InferOutput<typeof Format>;
 
@@ -67,7 +72,11 @@ export async function openFormat(
   const settings = decodeJson(Required, context.open(sealed, what), what);
   const unknown = settings.features.find((feature) => !KNOWN_FEATURES.includes(feature));
   if (unknown !== undefined) throw needsNewerCoffer(`needs the feature "${unknown}"`);
-  return checkShape(Format, settings, what);
+  const format = checkShape(Format, settings, what);
+  if (format.features.includes(PARITY_FEATURE) !== (format.parity !== undefined)) {
+    throw damaged(`${what} contradicts itself about parity.`);
+  }
+  return format;
 }
 
 export interface FormatCopies {

@@ -9,14 +9,9 @@ import { PACKS } from '../index/location.js';
 import { SPLITTERS } from '../object/splitters.js';
 import { type Place, placeOf } from '../storage/location.js';
 import type { Storage } from '../storage/storage.js';
-import {
-  type Format,
-  type FormatCopies,
-  needsNewerCoffer,
-  openFormat,
-  readFormatCopies,
-} from './format.js';
+import { type Format, type FormatCopies, needsNewerCoffer, openFormat } from './format.js';
 import { listKeyIds, readKey } from './key-store.js';
+import { findFormat } from './parity.js';
 import { Repository } from './repository.js';
 
 export interface OpenOptions {
@@ -41,8 +36,8 @@ export async function passwordOf({ password }: Pick<OpenOptions, 'password'>): P
 }
 
 export async function openRepository(options: OpenOptions): Promise<Repository> {
-  const place = placeOf(options.location);
-  const copies = await readFormatCopies(place.storage);
+  const bare = placeOf(options.location);
+  const { place, copies } = await findFormat(bare, options.onWarning);
   if (copies.isAbsent && (await place.storage.list(PACKS)).length === 0) throw noRepository(place);
   if (copies.sound.size === 0) throw bothCopiesBad('format blob', copies.faulty);
 
@@ -50,7 +45,7 @@ export async function openRepository(options: OpenOptions): Promise<Repository> 
   checkAlgorithms(unlocked.format, options.algorithms);
   for (const fault of faults) options.onWarning?.(`${fault} Its other copy is in use.`);
   const environment = options.environment ?? systemEnvironment;
-  return Repository.assemble({ ...options, ...unlocked, place, environment });
+  return Repository.assemble({ ...options, ...unlocked, place: bare, environment });
 }
 
 interface Unlocked {

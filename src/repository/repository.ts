@@ -8,10 +8,12 @@ import { threadCount, ThreadPool } from '../platform/thread-pool.js';
 import type { Place } from '../storage/location.js';
 import type { Storage } from '../storage/storage.js';
 import type { Format } from './format.js';
+import { withParity } from './parity.js';
 import { FOLDER, Records } from './records.js';
 import { listRoots, type RootListing } from './roots.js';
 
 export interface RepositoryParts {
+  /** As it is, below any parity that the format asks for. */
   place: Place;
   format: Format;
   masterKey: Uint8Array;
@@ -42,8 +44,8 @@ export class Repository {
     readonly suite: Suite,
     codec: FrameCodec,
   ) {
-    this.place = parts.place;
-    this.storage = parts.place.storage;
+    this.place = withParity(parts.place, parts.format.parity, parts.onWarning);
+    this.storage = this.place.storage;
     this.format = parts.format;
     this.environment = parts.environment;
     this.keyId = parts.keyId;

@@ -41,7 +41,16 @@ export class FilesystemStorage implements Storage {
     });
   }
 
-  put(name: string, bytes: Uint8Array): Promise<void> {
+  async put(name: string, bytes: Uint8Array): Promise<void> {
+    await this.write(name, bytes, false);
+  }
+
+  /** Puts a blob only if it is still there, which is checked at the last moment. */
+  replace(name: string, bytes: Uint8Array): Promise<boolean> {
+    return this.write(name, bytes, true);
+  }
+
+  private write(name: string, bytes: Uint8Array, mustExist: boolean): Promise<boolean> {
     return this.explained('write to', async () => {
       const path = this.pathOf(name);
       const folder = dirname(path);
@@ -50,8 +59,13 @@ export class FilesystemStorage implements Storage {
         const temporary = join(folder, `.${randomUUID()}.tmp`);
         try {
           await writeDurably(temporary, bytes);
+          if (mustExist && !(await unless(fs.stat(path), ...ABSENT))) {
+            await fs.unlink(temporary);
+            return false;
+          }
           await fs.rename(temporary, path);
-          return await syncFolder(folder);
+          await syncFolder(folder);
+          return true;
         } catch (error) {
           await fs.unlink(temporary).catch(() => undefined);
           this.durableFolders.clear();

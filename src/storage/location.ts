@@ -14,6 +14,21 @@ export interface Place {
   freeBytes?: () => Promise<number>;
   /** Removes what unfinished puts left at least so many milliseconds ago. Returns their sizes. */
   sweep?: (age: number) => Promise<number[]>;
+  /** Puts a blob only if it is still there. False if it has gone. */
+  replace?: (name: string, bytes: Uint8Array) => Promise<boolean>;
+  /** With parity: rewrites a blob that has bad sectors. False if it is sound, gone or past mending. */
+  mend?: (name: string) => Promise<boolean>;
+  /** With parity: reads a blob and checks all that is stored for it. `DAMAGED` if past mending. */
+  examine?: (name: string) => Promise<Examined>;
+  /** With parity: the blobs in which reads have met bad sectors. */
+  suspects?: ReadonlySet<string>;
+}
+
+export interface Examined {
+  /** The blob's contents, mended if need be. */
+  bytes: Uint8Array;
+  /** What `mend` would put right, as a message. */
+  flaw?: string;
 }
 
 export function placeOf(location: string | Storage): Place {
@@ -33,5 +48,6 @@ export function placeOf(location: string | Storage): Place {
     prepare: () => storage.createFolder(),
     freeBytes: () => storage.freeBytes(),
     sweep: (age) => storage.sweep(age),
+    replace: (name, bytes) => storage.replace(name, bytes),
   };
 }

@@ -1,0 +1,20 @@
+import { availableParallelism, cpus, tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+
+/** From `--data FOLDER` and `--rounds N`. */
+export function readSettings(): { data: string; rounds: number } {
+  const { values } = parseArgs({
+    options: {
+      data: { type: 'string', default: join(tmpdir(), 'coffer-bench') },
+      rounds: { type: 'string', default: '3' },
+    },
+  });
+  if (!/^[1-9]\d*$/.test(values.rounds))
+    throw new Error('--rounds must be a whole number above 0.');
+  return { data: resolve(process.env.INIT_CWD ?? '.', values.data), rounds: Number(values.rounds) };
+}
+
+export function describeMachine(): string {
+  return `Node ${process.versions.node}, ${availableParallelism()} cores of ${cpus()[0]?.model}`;
+}
