@@ -13,6 +13,7 @@ import { initCommand } from './commands/init.js';
 import { keyCommand } from './commands/key.js';
 import { lsCommand } from './commands/ls.js';
 import { restoreCommand } from './commands/restore.js';
+import { rewriteCommand } from './commands/rewrite.js';
 import { snapshotCommand } from './commands/snapshot.js';
 import { snapshotsCommand } from './commands/snapshots.js';
 import { statsCommand } from './commands/stats.js';
@@ -39,6 +40,7 @@ const COMMANDS: ((program: Command) => void)[] = [
   statsCommand,
   verifyCommand,
   forgetCommand,
+  rewriteCommand,
   gcCommand,
   keyCommand,
   doctorCommand,

@@ -18,6 +18,7 @@ export type { ObjectWriter, Writer } from './library/writer.js';
 export type { Finding } from './maintenance/findings.js';
 export type { RetentionPolicy } from './maintenance/retention/policy.js';
 export type { ForgetOptions, RetentionDecision } from './maintenance/retention/retention.js';
+export type { RewriteOptions, RewriteResult } from './maintenance/rewrite/rewrite.js';
 export type { SnapshotStats, Stats, StatsOptions } from './maintenance/stats.js';
 export type { VerifyOptions, VerifyResult } from './maintenance/verify.js';
 export type { KeyChange, KeyInfo, KeyOptions } from './repository/keys.js';

@@ -6,6 +6,11 @@ import {
   type ForgetOptions,
   type RetentionDecision,
 } from '../maintenance/retention/retention.js';
+import {
+  rewrite,
+  type RewriteOptions,
+  type RewriteResult,
+} from '../maintenance/rewrite/rewrite.js';
 import { verify, type VerifyOptions, type VerifyResult } from '../maintenance/verify.js';
 import * as creation from '../repository/create.js';
 import {
@@ -109,6 +114,8 @@ export interface Repository {
   stats(options?: StatsOptions): Promise<Stats>;
   /** Drops the named snapshots or pins, or the snapshots that a policy doesn't keep. */
   forget(which: string[] | RetentionPolicy, options?: ForgetOptions): Promise<RetentionDecision[]>;
+  /** Takes paths out of snapshots. For what stays, look at `survivors`, `whole` and `damaged`. */
+  rewrite(options: RewriteOptions): Promise<RewriteResult>;
   openWriter(options?: WriteOptions): Promise<Writer>;
   /** Oldest first. */
   pins(): Promise<Pin[]>;
@@ -177,6 +184,7 @@ function wrap(core: Core): Repository {
       exportArchive(blocks, await selectSnapshot(core, snapshot), write, options),
     stats: (options) => gatherStats(core, options),
     forget: (which, options) => forget(core, which, options),
+    rewrite: (options) => rewrite(core, options),
     openWriter: (options = {}) => openWriter(core, options),
     pins: () => listPins(core),
     keys: () => listKeys(core),

@@ -3,10 +3,13 @@ import { BinaryReader, BinaryWriter } from '../../base/binary.js';
 import { type ByteString, fromBytes } from '../../base/byte-string.js';
 import { randomHex } from '../../base/environment.js';
 import { hasCode } from '../../base/errors.js';
-import type { BlockId } from '../../index/location.js';
+import { writerOfPack } from '../../block/pack-writer.js';
+import { type BlockId, packKind } from '../../index/location.js';
 import type { IndexView } from '../../index/view.js';
 import { FOLDER } from '../../repository/records.js';
 import type { Repository } from '../../repository/repository.js';
+import { listTombstones } from '../../repository/tombstones.js';
+import { listLeases } from './writers.js';
 
 const IDS_IN_A_RECORD = 2 ** 18;
 
@@ -38,7 +41,7 @@ export interface PurgeWork {
   name: string;
   /** Absent if the record can't be read: it may then have named any unused block. */
   root?: string;
-  /** The packs that hold a block of it that is no longer in use. */
+  /** The packs that hold, or may hold, something of it that is no longer in use. */
   packs: Set<string>;
 }
 
@@ -50,13 +53,22 @@ export async function findPurgeWork(
   withUnused: string[],
 ): Promise<PurgeWork[]> {
   const work: PurgeWork[] = [];
+  if (names.length === 0) return work;
+  const forgotten = await listTombstones(repository.storage, 'root');
+  const writers = await listLeases(repository);
+  // A running writer's packs only seem unused, and waiting for those could keep a record for ever.
+  const suspects = withUnused.filter((pack) => !writers.has(writerOfPack(pack)));
+  // The trees of snapshots that were forgotten earlier may hold the same names and tiny files.
+  const withOldTrees = suspects.filter((pack) => packKind(pack) === 'metadata');
   for (const name of names) {
     try {
       const { root, ids } = await readPurge(repository, name);
       const copies = ids.filter((id) => !isLive(id)).flatMap((id) => view.locate(id));
-      work.push({ name, root, packs: new Set(copies.map(({ pack }) => pack.name)) });
+      const packs = new Set(copies.map(({ pack }) => pack.name));
+      if (forgotten.has(root)) for (const pack of withOldTrees) packs.add(pack);
+      work.push({ name, root, packs });
     } catch (error) {
-      if (hasCode(error, 'DAMAGED')) work.push({ name, packs: new Set(withUnused) });
+      if (hasCode(error, 'DAMAGED')) work.push({ name, packs: new Set(suspects) });
       else if (!hasCode(error, 'BLOB_NOT_FOUND')) throw error;
     }
   }
