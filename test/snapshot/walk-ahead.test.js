@@ -45,7 +45,10 @@ test('a walk on a thread gives the same events and warnings as one in place', as
   const walk = new WalkAhead(source.spec);
   const events = [];
   try {
-    const listener = { warn: (...said) => warnings.ahead.push(said), onVanished: assert.fail };
+    const listener = {
+      warn: (...said) => warnings.ahead.push(said),
+      onVanished: (path) => assert.fail(path),
+    };
     for await (const batch of walk.batches(listener)) events.push(...[...batch].map(comparable));
   } finally {
     await walk.close();
