@@ -34,31 +34,39 @@ export function verifyCommand(program: Command): void {
 
 async function run(context: Context, { readData }: { readData?: boolean | number }): Promise<Exit> {
   const { verify } = await import('../../src/maintenance/verify.js');
-  const { shortId } = await import('../../src/snapshot/snapshot.js');
   const { output, signal } = context;
-  const onFinding = (finding: Finding): void => {
-    const { snapshot, path, message } = finding;
-    const hit = snapshot ? `${shortId(snapshot)}${path === undefined ? '' : `:${path}`}: ` : '';
-    output.event({ type: 'finding', ...finding }, `damaged  ${hit}${message}`);
-  };
+  const onFinding = await findingPrinter(context);
   const options = { readData, signal, onFinding, onProgress: output.onProgress };
   const result = await verify(await context.open(), options);
   const { seconds } = context;
   output.summary({ ...result, findings: undefined, seconds }, summaryLines(result, seconds));
-  if (result.ok) return Exit.done;
-  output.error(verdict(result));
-  return Exit.damaged;
+  if (!result.ok) {
+    output.error(verdict(result));
+    return Exit.damaged;
+  }
+  if (result.quarantined > 0) {
+    const copies = counted(result.quarantined, 'damaged pack');
+    output.note(`Nothing needs the ${copies} in quarantine. To free the space: coffer repair`);
+  }
+  return Exit.done;
 }
 
-function verdict({ damagedBlobs, damagedSnapshots, packs, packsRead }: VerifyResult): string {
+export async function findingPrinter({ output }: Context): Promise<(finding: Finding) => void> {
+  const { shortId } = await import('../../src/snapshot/snapshot.js');
+  return (finding) => {
+    const { snapshot, path, message } = finding;
+    const hit = snapshot ? `${shortId(snapshot)}${path === undefined ? '' : `:${path}`}: ` : '';
+    output.event({ type: 'finding', ...finding }, `damaged  ${hit}${message}`);
+  };
+}
+
+function verdict({ damagedBlobs, damagedSnapshots }: VerifyResult): string {
   const where = damagedBlobs.length > 0 ? ` in ${counted(damagedBlobs.length, 'stored file')}` : '';
-  if (damagedSnapshots.length > 0) {
-    const advice = 'Back up again to store what the sources still have.';
-    return `Damage found${where}, hitting ${counted(damagedSnapshots.length, 'snapshot')}. ${advice}`;
+  if (damagedSnapshots.length === 0) {
+    return `Damage found${where}, hitting no snapshot. Check the disk, then run: coffer repair`;
   }
-  const advice =
-    packsRead < packs ? 'To look for more: coffer verify --read-data' : 'Check the disk.';
-  return `Damage found${where}, hitting no snapshot. ${advice}`;
+  const advice = 'Back up again to store what the sources still have, then run: coffer repair';
+  return `Damage found${where}, hitting ${counted(damagedSnapshots.length, 'snapshot')}. ${advice}`;
 }
 
 function summaryLines(result: VerifyResult, seconds: number): string[] {

@@ -2,11 +2,10 @@ import { randomInt } from 'node:crypto';
 import { transferable } from '../base/bytes.js';
 import { EMPTY } from '../base/byte-string.js';
 import { mapConcurrently } from '../base/concurrency.js';
-import { hasCode, reasonOf, unless } from '../base/errors.js';
+import { hasCode, invalidArgument, reasonOf, unless } from '../base/errors.js';
 import type { Catalog } from '../block/catalog.js';
 import { MAX_PACK } from '../block/pack.js';
 import type { BlockLocation } from '../index/location.js';
-import { listDamagedPacks } from '../repository/condemnations.js';
 import type { Repository } from '../repository/repository.js';
 import { ProgressMeter } from '../snapshot/report.js';
 import type { BlobInfo } from '../storage/storage.js';
@@ -19,6 +18,8 @@ export class PackDamage {
   readonly frames = new Map<string, Set<number>>();
   /** Packs that a collection deleted before they were read. */
   readonly vanished = new Set<string>();
+  /** Packs that were read whole, and have no fault. */
+  readonly sound = new Set<string>();
   packsRead = 0;
   bytesRead = 0;
 
@@ -27,11 +28,26 @@ export class PackDamage {
   }
 }
 
-/** Checks sizes, and reads `percent` of the packs whole, with any that are under suspicion. */
+/** Which packs to read whole. */
+export interface Reading {
+  /** A random share of all. */
+  percent: number;
+  isSuspect: (pack: string) => boolean;
+}
+
+export function percentOf(readData: boolean | number): number {
+  if (typeof readData === 'boolean') return readData ? 100 : 0;
+  if (readData > 0 && readData <= 100) return readData;
+  throw invalidArgument(
+    `The share to read must be above 0 and at most 100 percent, not ${readData}.`,
+  );
+}
+
+/** Checks the size of every pack, and every byte of some. */
 export async function verifyPacks(
   repository: Repository,
   catalog: Catalog,
-  percent: number,
+  { percent, isSuspect }: Reading,
   findings: Findings,
   options: FindingOptions,
 ): Promise<PackDamage> {
@@ -45,10 +61,9 @@ export async function verifyPacks(
     damage.frames.set(name, new Set());
   }
   const unsound = new Set(damage.frames.keys());
-  const recorded = await listDamagedPacks(repository.storage);
   const chosen = new Set([
     ...sample(listed, percent),
-    ...listed.filter(({ name }) => recorded.has(name)),
+    ...listed.filter(({ name }) => isSuspect(name)),
   ]);
   const toRead = [...chosen].filter(({ name }) => !unsound.has(name));
   for (const name of await readPacks(repository, toRead, damage, findings, options))
@@ -98,6 +113,7 @@ async function readPacks(
       damage.bytesRead += size;
       for (const message of verdict.faults) findings.add({ blob: name, message });
       if (verdict.faults.length > 0) damage.frames.set(name, new Set(verdict.badFrames));
+      else damage.sound.add(name);
       if (verdict.frames === undefined) unsound.push(name);
     });
   } finally {

@@ -4,6 +4,7 @@ import { equalBytes } from '../base/bytes.js';
 import { mapConcurrently } from '../base/concurrency.js';
 import { hasCode, reasonOf } from '../base/errors.js';
 import { encodeKeySlot } from '../crypto/key-slot.js';
+import { listCondemnations } from '../repository/condemnations.js';
 import { openFormat, readFormatCopies } from '../repository/format.js';
 import { listKeyIds, openKeyLabel, readKey } from '../repository/key-store.js';
 import { FOLDER } from '../repository/records.js';
@@ -18,10 +19,11 @@ const SEALED_FOLDERS = [
   FOLDER.leases,
   FOLDER.heartbeats,
   FOLDER.tombstones,
-  FOLDER.condemned,
   FOLDER.waiting,
   FOLDER.damage,
 ];
+
+export const REPLACE_KEY = 'Replace the key: coffer key add, then coffer key remove.';
 
 export async function verifyRecords(repository: Repository, findings: Findings): Promise<void> {
   const { storage, records } = repository;
@@ -48,7 +50,7 @@ export async function verifyRecords(repository: Repository, findings: Findings):
     for (const [name, slot] of sound) await check(name, () => openKeyLabel(slot, masterKey));
     const [first, second] = [...sound.values()].map(encodeKeySlot);
     if (first && second && !equalBytes(first, second)) {
-      findings.add({ message: `The two copies of key ${id} differ.` });
+      findings.add({ message: `The two copies of key ${id} differ. ${REPLACE_KEY}` });
     }
   }
 
@@ -57,6 +59,7 @@ export async function verifyRecords(repository: Repository, findings: Findings):
   );
   for (const { name } of await storage.list(FOLDER.purge))
     await check(name, () => readPurge(repository, name));
+  findings.addBlobs((await listCondemnations(records)).damaged);
   for (const folder of SEALED_FOLDERS) {
     await mapConcurrently(await storage.list(folder), 16, ({ name }) =>
       check(name, () => records.get(name, v.unknown())),

@@ -6,15 +6,62 @@ import type { BlockId } from '../index/location.js';
 import { type IndexView, PackState } from '../index/view.js';
 import { readBlock, visitBlocks } from '../object/content-reader.js';
 import { type Content, contentKey } from '../object/content.js';
-import type { Root } from '../repository/roots.js';
+import type { Repository } from '../repository/repository.js';
+import {
+  parseRootName,
+  type Root,
+  type RootListing,
+  type StoredRoot,
+} from '../repository/roots.js';
+import { listTombstones } from '../repository/tombstones.js';
+import { ProgressMeter } from '../snapshot/report.js';
+import { SNAPSHOT_KIND, snapshotFromRoot } from '../snapshot/snapshot.js';
 import { readTree } from '../snapshot/tree.js';
-import type { Finding } from './findings.js';
+import type { Finding, FindingOptions, Findings } from './findings.js';
 import type { PackDamage } from './verify-packs.js';
 
 type Loss = Pick<Finding, 'message' | 'blob'>;
 
+/** Names all that can't be restored. The checker's view must be newer than the listing. */
+export async function verifyRoots(
+  { storage }: Repository,
+  { roots, damaged }: RootListing,
+  checker: RootChecker,
+  findings: Findings,
+  { signal, onProgress }: FindingOptions,
+): Promise<void> {
+  for (const [blob, message] of damaged) {
+    const id = parseRootName(blob)?.id;
+    const hasTwin = roots.some((root) => root.id === id);
+    findings.add({ blob, snapshot: hasTwin ? undefined : id, message });
+  }
+  const meter = new ProgressMeter('checking', onProgress);
+  for (const root of new Map(roots.map((each) => [each.id, each])).values()) {
+    signal?.throwIfAborted();
+    meter.add(checkDetails(root, findings));
+    let isForgotten: boolean | undefined;
+    await checker.check(root, async (finding) => {
+      // A snapshot that was forgotten and collected meanwhile is not damage.
+      isForgotten ??= (await listTombstones(storage, 'root', root.id)).size > 0;
+      if (!isForgotten) findings.add(finding);
+    });
+  }
+}
+
+/** Returns the size of a snapshot, for progress. */
+function checkDetails(root: StoredRoot, findings: Findings): number {
+  try {
+    return root.kind === SNAPSHOT_KIND ? snapshotFromRoot(root).totals.bytes : 0;
+  } catch (error) {
+    findings.add({ blob: root.name, snapshot: root.id, message: reasonOf(error) });
+    return 0;
+  }
+}
+
 /** Finds what of a root can't be restored. A sound subtree is walked once, however many share it. */
 export class RootChecker {
+  /** The packs that should have had a block that was read in vain: all, since each copy failed. */
+  readonly failedPacks = new Set<string>();
   private readonly soundTrees = new Set<string>();
   private readonly pacer: Pacer;
 
@@ -67,7 +114,8 @@ export class RootChecker {
     return isSound;
   }
 
-  private async lossIn(content: Content, readsAll = false): Promise<Loss | undefined> {
+  /** Why a content can't be read in full, if it can't. */
+  async lossIn(content: Content, readsAll = false): Promise<Loss | undefined> {
     const doubtful: { id: BlockId; length: number }[] = [];
     let reading: BlockId | undefined;
     try {
@@ -81,8 +129,11 @@ export class RootChecker {
       return undefined;
     } catch (error) {
       if (!hasCode(error, 'DAMAGED')) throw error;
-      const [copy] = reading ? this.view.locate(reading, PackState.missing) : [];
-      return { message: reasonOf(error), blob: copy?.pack.name };
+      const message = reasonOf(error);
+      const copies = reading ? this.view.locate(reading, PackState.missing) : [];
+      const packs = copies.map(({ pack }) => pack.name);
+      for (const pack of packs) this.failedPacks.add(pack);
+      return { message, blob: packs.find((pack) => message.includes(pack)) ?? packs[0] };
     }
   }
 

@@ -1,15 +1,12 @@
-import { invalidArgument, reasonOf } from '../base/errors.js';
-import { isPackName } from '../index/location.js';
-import { recordDamage } from '../repository/condemnations.js';
+import { reasonOf } from '../base/errors.js';
+import { listDamagedPacks, recordDamage } from '../repository/condemnations.js';
+import { FOLDER, listNames } from '../repository/records.js';
 import type { Repository } from '../repository/repository.js';
-import { parseRootName, type StoredRoot } from '../repository/roots.js';
-import { listTombstones } from '../repository/tombstones.js';
-import { ProgressMeter } from '../snapshot/report.js';
-import { SNAPSHOT_KIND, snapshotFromRoot } from '../snapshot/snapshot.js';
+import { SNAPSHOT_KIND } from '../snapshot/snapshot.js';
 import { type Finding, type FindingOptions, Findings } from './findings.js';
-import { verifyPacks } from './verify-packs.js';
+import { type PackDamage, percentOf, verifyPacks } from './verify-packs.js';
 import { verifyRecords } from './verify-records.js';
-import { RootChecker } from './verify-roots.js';
+import { RootChecker, verifyRoots } from './verify-roots.js';
 
 export interface VerifyOptions extends FindingOptions {
   /** Also reads and checks packs: true for all, or a percentage for a random sample. */
@@ -26,6 +23,8 @@ export interface VerifyResult {
   findings: Finding[];
   damagedBlobs: string[];
   damagedSnapshots: string[];
+  /** How many copies of damaged packs a repair has set aside. They aren't checked. */
+  quarantined: number;
 }
 
 /** Checks that every root can be restored. It writes only records of the damage that it finds. */
@@ -34,7 +33,7 @@ export async function verify(
   options: VerifyOptions = {},
 ): Promise<VerifyResult> {
   try {
-    return await verifyAll(repository, percentOf(options.readData), options);
+    return await verifyAll(repository, percentOf(options.readData ?? false), options);
   } catch (error) {
     options.signal?.throwIfAborted();
     throw error;
@@ -47,63 +46,45 @@ async function verifyAll(
   options: VerifyOptions,
 ): Promise<VerifyResult> {
   options.signal?.throwIfAborted();
-  const { blocks } = repository;
+  const { blocks, storage } = repository;
   const findings = new Findings(options);
   blocks.dropCaches();
   await verifyRecords(repository, findings);
   // Roots before packs: a root is put after all that it needs.
-  const { roots, damaged } = await repository.roots();
-  for (const [blob, message] of damaged) {
-    findings.add({ blob, snapshot: parseRootName(blob)?.id, message });
-  }
+  const listing = await repository.roots();
   const catalog = await blocks.catalog();
   findings.addBlobs(catalog.damaged);
-  const damage = await verifyPacks(repository, catalog, percent, findings, options);
+  const recorded = await listDamagedPacks(storage);
+  const reading = { percent, isSuspect: (pack: string): boolean => recorded.has(pack) };
 
-  const checker = new RootChecker(blocks, catalog.view, damage, options.signal);
-  const meter = new ProgressMeter('checking', options.onProgress);
-  for (const root of roots) {
-    options.signal?.throwIfAborted();
-    meter.add(checkDetails(root, findings));
-    let isForgotten: boolean | undefined;
-    await checker.check(root, async (finding) => {
-      // A snapshot that was forgotten and collected meanwhile is not damage.
-      isForgotten ??= (await listTombstones(repository.storage, 'root', root.id)).size > 0;
-      if (!isForgotten) findings.add(finding);
-    });
+  let damage: PackDamage;
+  let checker: RootChecker | undefined;
+  try {
+    damage = await verifyPacks(repository, catalog, reading, findings, options);
+    checker = new RootChecker(blocks, catalog.view, damage, options.signal);
+    await verifyRoots(repository, listing, checker, findings, options);
+  } finally {
+    // Also if the check was cut short: what it found by then is no less true.
+    // Without a finding, only a snapshot that was forgotten meanwhile can have failed.
+    const failed = findings.snapshots.size > 0 ? (checker?.failedPacks ?? []) : [];
+    const blamed = [...new Set([...findings.blobs, ...failed])];
+    await recordAll(
+      repository,
+      blamed.filter((name) => catalog.packs.has(name) && !recorded.has(name)),
+    );
   }
-  await recordAll(
-    repository,
-    [...findings.blobs].filter((name) => isPackName(name) && catalog.packs.has(name)),
-  );
+  const snapshots = listing.roots.filter(({ kind }) => kind === SNAPSHOT_KIND);
   return {
     ok: findings.count === 0,
-    snapshots: new Set(roots.filter(({ kind }) => kind === SNAPSHOT_KIND).map(({ id }) => id)).size,
+    snapshots: new Set(snapshots.map(({ id }) => id)).size,
     packs: catalog.packs.size,
     packsRead: damage.packsRead,
     bytesRead: damage.bytesRead,
     findings: findings.kept,
     damagedBlobs: [...findings.blobs].sort(),
     damagedSnapshots: [...findings.snapshots],
+    quarantined: (await listNames(storage, FOLDER.quarantine)).length,
   };
-}
-
-function percentOf(readData: boolean | number = false): number {
-  if (typeof readData === 'boolean') return readData ? 100 : 0;
-  if (readData > 0 && readData <= 100) return readData;
-  throw invalidArgument(
-    `The share to read must be above 0 and at most 100 percent, not ${readData}.`,
-  );
-}
-
-/** Returns the size of a snapshot, for progress. */
-function checkDetails(root: StoredRoot, findings: Findings): number {
-  try {
-    return root.kind === SNAPSHOT_KIND ? snapshotFromRoot(root).totals.bytes : 0;
-  } catch (error) {
-    findings.add({ blob: root.name, snapshot: root.id, message: reasonOf(error) });
-    return 0;
-  }
 }
 
 /** So that no later backup builds on those packs. */
