@@ -1,5 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import { reasonOf } from '../src/base/errors.js';
+import { blockCommand } from './commands/block.js';
 import { catCommand } from './commands/cat.js';
 import { completionCommand } from './commands/completion.js';
 import { diffCommand } from './commands/diff.js';
@@ -9,9 +10,12 @@ import { findCommand } from './commands/find.js';
 import { forgetCommand } from './commands/forget.js';
 import { gcCommand } from './commands/gc.js';
 import { historyCommand } from './commands/history.js';
+import { indexCommand } from './commands/index.js';
 import { initCommand } from './commands/init.js';
 import { keyCommand } from './commands/key.js';
 import { lsCommand } from './commands/ls.js';
+import { objectCommand } from './commands/object.js';
+import { repairCommand } from './commands/repair.js';
 import { restoreCommand } from './commands/restore.js';
 import { rewriteCommand } from './commands/rewrite.js';
 import { snapshotCommand } from './commands/snapshot.js';
@@ -39,10 +43,14 @@ const COMMANDS: ((program: Command) => void)[] = [
   exportCommand,
   statsCommand,
   verifyCommand,
+  repairCommand,
   forgetCommand,
   rewriteCommand,
   gcCommand,
   keyCommand,
+  blockCommand,
+  indexCommand,
+  objectCommand,
   doctorCommand,
   completionCommand,
 ];

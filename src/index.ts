@@ -16,6 +16,8 @@ export {
 } from './library/repository.js';
 export type { ObjectWriter, Writer } from './library/writer.js';
 export type { Finding } from './maintenance/findings.js';
+export type { RepairAction, RepairOptions } from './maintenance/repair/job.js';
+export type { RepairResult } from './maintenance/repair/repair.js';
 export type { RetentionPolicy } from './maintenance/retention/policy.js';
 export type { ForgetOptions, RetentionDecision } from './maintenance/retention/retention.js';
 export type { RewriteOptions, RewriteResult } from './maintenance/rewrite/rewrite.js';

@@ -1,5 +1,8 @@
 import { gatherStats, type Stats, type StatsOptions } from '../maintenance/stats.js';
 import { invalidArgument } from '../base/errors.js';
+import { type ObjectPart, objectParts } from '../maintenance/plumbing/object-parts.js';
+import type { RepairOptions } from '../maintenance/repair/job.js';
+import { repair, type RepairResult } from '../maintenance/repair/repair.js';
 import type { RetentionPolicy } from '../maintenance/retention/policy.js';
 import {
   forget,
@@ -52,6 +55,7 @@ import { filterSnapshots, selectSnapshot, type SnapshotFilter } from '../snapsho
 import { listSnapshots } from '../snapshot/snapshot.js';
 import { type Blocks, blocksOf } from './blocks.js';
 import { type ObjectReader, type Objects, objectsOf, readerOf } from './objects.js';
+import { type BlockUpkeep, blockUpkeepOf, type Indexes, indexesOf } from './plumbing.js';
 import { openWriter, type Writer } from './writer.js';
 
 export type OpenOptions = Omit<opening.OpenOptions, 'environment'>;
@@ -81,7 +85,8 @@ export interface DiffOptions extends Omit<JobOptions, 'onProgress'> {
  */
 export interface Repository {
   readonly id: string;
-  readonly blocks: Blocks;
+  readonly blocks: Blocks & BlockUpkeep;
+  readonly indexes: Indexes;
   readonly objects: Objects;
   /** Backs up a folder, a file or a block device. */
   snapshot(path: string, options?: BackupOptions): Promise<BackupSummary>;
@@ -98,8 +103,12 @@ export interface Repository {
   restore(snapshot: string, target: string, options?: RestoreOptions): Promise<RestoreResult>;
   /** Resolves even if there is damage: look at `ok`. */
   verify(options?: VerifyOptions): Promise<VerifyResult>;
+  /** Resolves even if damage is left: look at `ok`. */
+  repair(options?: RepairOptions): Promise<RepairResult>;
   list(snapshot: string, options?: ListOptions): AsyncIterable<EntryInfo>;
   openFile(snapshot: string, path?: string): Promise<ObjectReader>;
+  /** The objects that make up a file, in order. None if it is so small that its tree holds it. */
+  fileObjects(snapshot: string, path?: string): Promise<ObjectPart[]>;
   /** Searches all snapshots. Like the next three, it fails at damage unless it has an `onNotice`. */
   find(pattern: string, options?: FindOptions & SnapshotFilter): AsyncIterable<Match>;
   /** The versions of a path on this machine, or else of one relative to the source. */
@@ -147,7 +156,8 @@ function wrap(core: Core): Repository {
   const { blocks } = core;
   const repository: Repository = {
     id: core.format.id,
-    blocks: blocksOf(blocks),
+    blocks: { ...blocksOf(blocks), ...blockUpkeepOf(core) },
+    indexes: indexesOf(core),
     objects: objectsOf(blocks),
     snapshot: async (path, options) => describeBackup(await backUp(core, path, options)),
     snapshotStream: async (name, stream, options) =>
@@ -162,6 +172,7 @@ function wrap(core: Core): Repository {
     restore: async (snapshot, target, options) =>
       restore(core, await selectSnapshot(core, snapshot), target, options),
     verify: (options) => verify(core, options),
+    repair: (options) => repair(core, options),
     async *list(selector, { path = '', recursive = false } = {}) {
       const snapshot = await selectSnapshot(core, selector);
       for await (const placed of listEntries(blocks, snapshot, path, { enter: () => recursive })) {
@@ -170,6 +181,8 @@ function wrap(core: Core): Repository {
     },
     openFile: async (snapshot, path = '') =>
       readerOf(blocks, await findFile(blocks, await selectSnapshot(core, snapshot), path)),
+    fileObjects: async (snapshot, path = '') =>
+      objectParts(blocks, await selectSnapshot(core, snapshot), path),
     async *find(pattern, options = {}) {
       yield* findMatches(blocks, await snapshotsToSearch(core, options), pattern, options);
     },

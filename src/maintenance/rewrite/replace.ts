@@ -28,13 +28,20 @@ interface Attempt {
   kept: Root;
 }
 
+interface ReplaceOptions {
+  keepNames?: boolean;
+  /** What goes is lost, and no secret: its names stay as unreadable, and nothing is purged. */
+  asLost?: boolean;
+  signal?: AbortSignal;
+}
+
 export class Replacer {
   /** The new trees of the snapshots saved so far, so that equal folders are rewritten once. */
   private readonly saved = new Map<Cut, Content>();
 
   constructor(
     private readonly repository: Repository,
-    private readonly options: { keepNames?: boolean; signal?: AbortSignal },
+    private readonly options: ReplaceOptions,
   ) {}
 
   /** Resolves to the new id, or to nothing if the old snapshot was forgotten meanwhile. */
@@ -43,7 +50,7 @@ export class Replacer {
     const old = await this.rootWithId(edit.snapshot.id);
     if (!old) return undefined;
     const cut = cutOfRoot(edit);
-    const purged = await this.blocksToPurge(cut, edit);
+    const purged = this.options.asLost ? [] : await this.blocksToPurge(cut, edit);
     const id = await this.successorOf(edit);
     const earlier = await this.rootWithId(id);
     if (!earlier || !(await this.hasNewTrees(earlier.trees[0], cut))) {
@@ -65,7 +72,8 @@ export class Replacer {
     const paths = [...removedBy(cut)].map(({ path }) => path);
     // One that a crash left may have been forgotten since, and its tombstone would hide the new.
     for (let attempt = 0; ; attempt++) {
-      const facts = ['rewrite', snapshot.id, Boolean(this.options.keepNames), attempt, paths];
+      const job = this.options.asLost ? 'repair' : 'rewrite';
+      const facts = [job, snapshot.id, Boolean(this.options.keepNames), attempt, paths];
       const id = blockIdToHex(blocks.codec.idOf(Buffer.from(JSON.stringify(facts)))).slice(0, 16);
       if (!(await listTombstones(storage, 'root', id)).has(id)) return id;
     }
@@ -102,7 +110,8 @@ export class Replacer {
     for (const entry of decodeTree(bytes)) {
       writeEntry(unchanged, entry);
       if (cut.removed.has(entry.name)) {
-        if (this.options.keepNames) writeEntry(edited, markOf(entry.name, 'excluded'));
+        if (this.options.asLost) writeEntry(edited, markOf(entry.name, 'unreadable'));
+        else if (this.options.keepNames) writeEntry(edited, markOf(entry.name, 'excluded'));
         continue;
       }
       const below = cut.inner.get(entry.name);

@@ -1,0 +1,116 @@
+/** Cures what can be cured, and says what is left. It may be stopped at any step and run again. */
+import { FOLDER, listNames } from '../../repository/records.js';
+import type { Repository } from '../../repository/repository.js';
+import { keepReserve, withReserve } from '../../repository/reserve.js';
+import type { WriterInfo } from '../collect/report.js';
+import { tidyRecords } from '../collect/tidy.js';
+import { type Finding, Findings } from '../findings.js';
+import { recoverIndexes } from '../plumbing/indexes.js';
+import { type PackDamage, percentOf } from '../verify-packs.js';
+import { RootChecker, verifyRoots } from '../verify-roots.js';
+import { checkWaiting } from '../plumbing/moving.js';
+import { dropMissing } from './drop-missing.js';
+import { type RepairAction, RepairJob, type RepairOptions } from './job.js';
+import { mendBlobs } from './mend.js';
+import { repairPacks } from './packs.js';
+import { listQuarantined, rescueQuarantined } from './quarantine.js';
+import { repairRecords, repairRoots } from './records.js';
+
+export interface RepairResult {
+  /** Whether all is whole now. So after a dry run, false if there is any damage to repair. */
+  ok: boolean;
+  /** What was done; after a dry run, what would be. */
+  actions: RepairAction[];
+  /** The damage that those actions leave: the first 10,000; `onFinding` gets them all. */
+  findings: Finding[];
+  damagedBlobs: string[];
+  damagedSnapshots: string[];
+  packsRead: number;
+  bytesRead: number;
+  /** The writers that must end before a later repair can delete the damaged packs. */
+  waitingFor: WriterInfo[];
+  /** How many copies of damaged packs are set aside. */
+  quarantined: number;
+}
+
+export async function repair(
+  repository: Repository,
+  options: RepairOptions = {},
+): Promise<RepairResult> {
+  const percent = percentOf(options.readData ?? true);
+  checkWaiting(options);
+  options.signal?.throwIfAborted();
+  const run = (): Promise<RepairResult> => repairAll(new RepairJob(repository, options), percent);
+  try {
+    if (options.dryRun) return await run();
+    const result = await withReserve(repository, run);
+    await keepReserve(repository);
+    return result;
+  } catch (error) {
+    options.signal?.throwIfAborted();
+    throw error;
+  }
+}
+
+async function repairAll(job: RepairJob, percent: number): Promise<RepairResult> {
+  const { repository, remaining } = job;
+  await mendBlobs(job);
+  repository.blocks.dropCaches();
+  await repairRecords(job);
+  const curedRoots = await repairRoots(job);
+  await repairIndexes(job);
+  const damage = await repairPacks(job, percent);
+  await rescueQuarantined(job);
+
+  // Before the roots are checked: of a pack that goes later, that check would say nothing.
+  const quarantined = await listQuarantined(repository);
+  await repairSnapshots(job, damage, curedRoots);
+  for (const { name: blob } of remaining.snapshots.size === 0 ? quarantined : []) {
+    const message = `Delete ${blob}, since no snapshot lacks anything.`;
+    await job.act({ action: 'delete', blob, message }, () => repository.storage.delete(blob));
+  }
+  await job.change(() => tidyRecords(repository));
+  return {
+    ok: remaining.count === 0 && !(job.options.dryRun && job.hasMetDamage),
+    actions: job.actions,
+    findings: remaining.kept,
+    damagedBlobs: [...remaining.blobs].sort(),
+    damagedSnapshots: [...remaining.snapshots],
+    packsRead: damage.packsRead,
+    bytesRead: damage.bytesRead,
+    waitingFor: job.report.waitingFor,
+    quarantined: (await listNames(repository.storage, FOLDER.quarantine)).length,
+  };
+}
+
+async function repairIndexes(job: RepairJob): Promise<void> {
+  const { packsIndexed, indexesDeleted } = await recoverIndexes(job.repository, job.options);
+  job.hasMetDamage ||= indexesDeleted.length > 0;
+  if (packsIndexed > 0) {
+    const packs = packsIndexed === 1 ? 'the pack' : `the ${packsIndexed} packs`;
+    job.tell({ action: 'index', message: `Index ${packs} that no index covers.` });
+  }
+  for (const blob of indexesDeleted) {
+    job.tell({ action: 'delete', blob, message: `Delete the damaged ${blob}.` });
+  }
+}
+
+async function repairSnapshots(
+  job: RepairJob,
+  damage: PackDamage,
+  curedRoots: Set<string>,
+): Promise<void> {
+  const { repository, options, remaining } = job;
+  const listing = await repository.roots();
+  // After a dry run they are as they were.
+  for (const name of curedRoots) listing.damaged.delete(name);
+  const { blocks } = repository;
+  const checker = new RootChecker(blocks, await blocks.view(), damage, options.signal);
+  if (!options.dropMissing) return verifyRoots(repository, listing, checker, remaining, options);
+
+  const found = new Findings({});
+  await verifyRoots(repository, listing, checker, found, options);
+  job.hasMetDamage ||= found.count > 0;
+  const left = await dropMissing(job, listing, found.snapshots, checker);
+  await verifyRoots(repository, { roots: left, damaged: new Map() }, checker, remaining, options);
+}
