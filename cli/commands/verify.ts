@@ -60,9 +60,12 @@ export async function findingPrinter({ output }: Context): Promise<(finding: Fin
   };
 }
 
-function verdict({ damagedBlobs, damagedSnapshots }: VerifyResult): string {
+function verdict({ damagedBlobs, mendableBlobs, damagedSnapshots }: VerifyResult): string {
   const where = damagedBlobs.length > 0 ? ` in ${counted(damagedBlobs.length, 'stored file')}` : '';
   if (damagedSnapshots.length === 0) {
+    if (mendableBlobs.length > 0 && mendableBlobs.length === damagedBlobs.length) {
+      return `Damage found${where}. Nothing is lost there. Check the disk, then run: coffer repair`;
+    }
     return `Damage found${where}, hitting no snapshot. Check the disk, then run: coffer repair`;
   }
   const advice = 'Back up again to store what the sources still have, then run: coffer repair';

@@ -8,6 +8,7 @@ import { MAX_PACK } from '../block/pack.js';
 import type { BlockLocation } from '../index/location.js';
 import type { Repository } from '../repository/repository.js';
 import { ProgressMeter } from '../snapshot/report.js';
+import type { Examined } from '../storage/location.js';
 import type { BlobInfo } from '../storage/storage.js';
 import { checkPack } from './check-pack.js';
 import type { FindingOptions, Findings } from './findings.js';
@@ -20,6 +21,8 @@ export class PackDamage {
   readonly vanished = new Set<string>();
   /** Packs that were read whole, and have no fault. */
   readonly sound = new Set<string>();
+  /** Those of them that are sound only thanks to their parity, each with a message. */
+  readonly flaws = new Map<string, string>();
   packsRead = 0;
   bytesRead = 0;
 
@@ -98,9 +101,12 @@ async function readPacks(
   try {
     await mapConcurrently(packs, repository.threads + 1, async ({ name, size }) => {
       signal?.throwIfAborted();
-      const verdict = await repository.blocks
-        .readPack(name, { offset: 0, length: Math.min(size, MAX_PACK) })
-        .then((bytes) => pool.run(checkPack, { name, bytes }, size, transferable(bytes)))
+      let flaw: string | undefined;
+      const verdict = await readWhole(repository, { name, size })
+        .then(({ bytes, ...found }) => {
+          flaw = found.flaw;
+          return pool.run(checkPack, { name, bytes }, size, transferable(bytes));
+        })
         .catch((error: unknown) => {
           if (hasCode(error, 'DAMAGED'))
             return { faults: [reasonOf(error)], frames: undefined, badFrames: [] };
@@ -114,6 +120,7 @@ async function readPacks(
       for (const message of verdict.faults) findings.add({ blob: name, message });
       if (verdict.faults.length > 0) damage.frames.set(name, new Set(verdict.badFrames));
       else damage.sound.add(name);
+      if (flaw !== undefined && damage.sound.has(name)) damage.flaws.set(name, flaw);
       if (verdict.frames === undefined) unsound.push(name);
     });
   } finally {
@@ -121,6 +128,17 @@ async function readPacks(
     await pool.close();
   }
   return unsound;
+}
+
+/** With parity, that is read too. */
+async function readWhole({ place, blocks }: Repository, pack: BlobInfo): Promise<Examined> {
+  if (!place.examine) {
+    const range = { offset: 0, length: Math.min(pack.size, MAX_PACK) };
+    return { bytes: await blocks.readPack(pack.name, range) };
+  }
+  const examined = await place.examine(pack.name);
+  blocks.codec.counters.add('bytesRead', examined.bytes.length);
+  return examined;
 }
 
 /** Tries each frame that an index places in the packs, since their own tables are no guide. */

@@ -5,6 +5,7 @@ import type { Repository } from '../repository/repository.js';
 import { SNAPSHOT_KIND } from '../snapshot/snapshot.js';
 import { type Finding, type FindingOptions, Findings } from './findings.js';
 import { type PackDamage, percentOf, verifyPacks } from './verify-packs.js';
+import { verifyParity } from './verify-parity.js';
 import { verifyRecords } from './verify-records.js';
 import { RootChecker, verifyRoots } from './verify-roots.js';
 
@@ -22,6 +23,8 @@ export interface VerifyResult {
   /** The first 10,000; `onFinding` gets them all. */
   findings: Finding[];
   damagedBlobs: string[];
+  /** Those of `damagedBlobs` in which nothing is lost, since a repair mends them from parity. */
+  mendableBlobs: string[];
   damagedSnapshots: string[];
   /** How many copies of damaged packs a repair has set aside. They aren't checked. */
   quarantined: number;
@@ -73,6 +76,8 @@ async function verifyAll(
       blamed.filter((name) => catalog.packs.has(name) && !recorded.has(name)),
     );
   }
+  // After the records of damage: a pack that loses nothing is still fit to build on.
+  const mendable = await verifyParity(repository, damage, percent, findings, options.signal);
   const snapshots = listing.roots.filter(({ kind }) => kind === SNAPSHOT_KIND);
   return {
     ok: findings.count === 0,
@@ -82,6 +87,7 @@ async function verifyAll(
     bytesRead: damage.bytesRead,
     findings: findings.kept,
     damagedBlobs: [...findings.blobs].sort(),
+    mendableBlobs: [...mendable].sort(),
     damagedSnapshots: [...findings.snapshots],
     quarantined: (await listNames(storage, FOLDER.quarantine)).length,
   };
