@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { BinaryWriter } from '#src/base/binary.js';
 import { contentKey, writePart } from '#src/object/content.js';
+import { findEntry } from '#src/snapshot/browse.js';
 import { digestOf, partialPath } from '#src/snapshot/restore/placing.js';
 import { writeFiles } from '../support/folders.js';
 import { seededBytes } from '../support/random.js';
@@ -67,7 +68,9 @@ describe('a target that leads outside', needsComparers, () => {
 
   test("whatever has a partial file's name is not written through", async () => {
     const { shop, outside } = withOutside({ a: LARGE, b: LARGE, c: LARGE });
-    const salt = digestOf(contentKey((await shop.backUp()).tree));
+    const snapshot = await shop.backUp();
+    const { entry } = await findEntry((await shop.open()).blocks, snapshot, 'a');
+    const salt = digestOf(contentKey(snapshot.tree)) + contentKey(entry.content);
     const [a, b, c] = ['a', 'b', 'c'].map((name) => partialPath(join(shop.target, name), salt));
     fs.mkdirSync(shop.target);
     shell(outside, 'chmod 600 file; ln -s $PWD/file $1; ln file $2; mkfifo $3', a, b, c);

@@ -164,6 +164,16 @@ describe('an interrupted restore', needsComparers, () => {
     assertSameTree(shop.source, shop.target);
   });
 
+  test("leaves nothing in the holes of another file that takes its file's place", async () => {
+    const shop = workshop({ large: LARGE });
+    shell(shop.source, 'truncate -s 13M sparse; seq 1000 >> sparse');
+    await shop.backUp();
+    await atRead(shop, 2, () => 'fail');
+    await assert.rejects(shop.restore({ path: 'large' }), { code: 'STORAGE_FAILED' });
+    await shop.restoreWhole({ path: 'sparse' });
+    shell(shop.folder, 'cmp source/sparse target');
+  });
+
   test('can itself be backed up and restored', async () => {
     const shop = await started();
     writeFiles(shop.target, { large: LARGE });

@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs';
 import { type ByteString, EMPTY } from '../../base/byte-string.js';
 import type { PlacedPart } from '../../object/content-reader.js';
-import type { Content } from '../../object/content.js';
+import { type Content, contentKey } from '../../object/content.js';
 import { attempt, type Failure } from './failure.js';
 import type { FileToFinish } from './finish-files.js';
 import type { Metadata } from './metadata.js';
@@ -43,8 +43,9 @@ export class FileJob {
     this.path = place.path;
   }
 
+  /** Named by the content too: what was written for another file would show in this one's holes. */
   get partialPath(): ByteString {
-    return this.partial ?? partialPath(this.path, this.place.salt);
+    return this.partial ?? partialPath(this.path, this.place.salt + contentKey(this.content));
   }
 
   /** It is made once: one that vanishes must fail, not start again without its first blocks. */
