@@ -28,10 +28,6 @@ function asCharacters(bytes: ByteString): string {
   );
 }
 
-function literal(path: string): string {
-  return path.replace(/[\\*?[\] !#]/g, '\\$&');
-}
-
 /** Among line feeds a lone carriage return is part of a pattern, as in macOS's `Icon[\r]`. */
 function splitLines(text: string): string[] {
   return text.split(text.includes('\n') ? /\r?\n/ : '\r');
@@ -66,11 +62,18 @@ export function anchorPatterns(patterns: Pattern[], tops: string[]): Pattern[] {
 /** The library remembers every path that it is asked about, so it is renewed after this many. */
 const MAX_REMEMBERED = 16384;
 
-/** Judges paths in bounded memory. Folders end in a slash. */
+/**
+ * Judges the last name of a path, in bounded memory. The library would pass a folder's verdict on
+ * to all that is in it, so a last rule spares every folder on the way: only they end in a slash.
+ */
 class Matcher {
   private questions = 0;
+  private rules = emptyRules();
 
-  constructor(private rules: Ignore) {}
+  constructor(rules: { pattern: string; mark: string }[]) {
+    for (const rule of rules) this.rules.add(rule);
+    this.rules.add('!*/');
+  }
 
   test(path: string): ReturnType<Ignore['test']> {
     if (this.questions++ % MAX_REMEMBERED === 0) {
@@ -82,51 +85,50 @@ class Matcher {
     }
     return this.rules.test(path);
   }
+}
 
-  sparing(folder: string): Matcher {
-    return new Matcher(
-      emptyRules()
-        .add(this.rules)
-        .add(`!/${literal(folder)}`),
-    );
-  }
+/** A folder is asked about without its slash. A space before the slash must then be escaped. */
+function withoutSlash(pattern: string): string {
+  const body = /^(?!!\/ *$)(.+)\/ *$/s.exec(pattern)?.[1];
+  return body?.replace(/\\.| $/gs, (found) => (found === ' ' ? '\\ ' : found)) ?? pattern;
 }
 
 /** A list of patterns, as it applies to the entries of one folder. The last match decides. */
 export class PatternList {
   private constructor(
-    private readonly matcher: Matcher,
+    private readonly forFiles: Matcher,
+    private readonly forFolders: Matcher,
     /** The folder's path from where the patterns are anchored, with a final slash. */
     private readonly prefix: string,
   ) {}
 
   static of(patterns: Pattern[]): PatternList {
-    const rules = emptyRules();
-    for (const { text, origin } of patterns) {
+    const rules = patterns.map(({ text, origin }) => {
       const pattern = asCharacters(fromText(text));
       if (pattern.length > MAX_PATTERN) {
         throw invalidArgument(`${origin}: a pattern is longer than ${MAX_PATTERN} bytes.`);
       }
       // Only a file has comments.
-      rules.add({ pattern: pattern.replace(/^#/, '\\#'), mark: `${origin}: ${text}` });
-    }
-    return new PatternList(new Matcher(rules), '');
+      return { pattern: pattern.replace(/^#/, '\\#'), mark: `${origin}: ${text}` };
+    });
+    const slashless = rules.map((rule) => ({ ...rule, pattern: withoutSlash(rule.pattern) }));
+    return new PatternList(new Matcher(rules), new Matcher(slashless), '');
   }
 
   judge(name: ByteString, isFolder: boolean): Verdict | undefined {
-    const path = this.prefix + asCharacters(name) + (isFolder ? '/' : '');
-    const { ignored, unignored, rule } = this.matcher.test(path);
+    const matcher = isFolder ? this.forFolders : this.forFiles;
+    const { ignored, unignored, rule } = matcher.test(this.prefix + asCharacters(name));
     return ignored || unignored ? { matches: ignored, rule: rule?.mark ?? '' } : undefined;
   }
 
   /** The list for a subfolder's entries, which are judged by themselves whatever it matched. */
   enter(name: ByteString): PatternList {
     const prefix = `${this.prefix}${asCharacters(name)}/`;
-    const { matcher } = this;
-    return new PatternList(
-      matcher.test(prefix).ignored ? matcher.sparing(prefix) : matcher,
-      prefix,
-    );
+    const { forFiles, forFolders } = this;
+    // They remember it, and so needn't recurse through the folders above.
+    forFiles.test(prefix);
+    forFolders.test(prefix);
+    return new PatternList(forFiles, forFolders, prefix);
   }
 }
 

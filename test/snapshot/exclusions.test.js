@@ -126,6 +126,16 @@ test('patterns hold in a very deep or very full folder', () => {
   }
 });
 
+test('names are judged by themselves, below any number of folders that match', () => {
+  let list = listOf('d', 'folder/', 'other /', '!/', '/');
+  for (let depth = 0; depth < 3000; depth++) list = list.enter('d');
+  const verdicts = (name) => [false, true].map((isFolder) => list.judge(name, isFolder)?.matches);
+  assert.deepEqual(verdicts('d'), [true, true]);
+  assert.deepEqual(verdicts('folder'), [undefined, true]);
+  assert.deepEqual(verdicts('other '), [undefined, true]);
+  assert.deepEqual(verdicts('other'), [undefined, undefined]);
+});
+
 test('oneFileSystem keeps a mount point, but not what is in it', async (t) => {
   const source = folderWith(named('file'));
   const mounted = `${source}/mounted`;
