@@ -1,9 +1,12 @@
-import { type ChildProcessByStdio, spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { closeSync } from 'node:fs';
+import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { getSystemErrorMap } from 'node:util';
 import { awaitedLater } from '../src/base/concurrency.js';
 import { CofferError, hasCode, reasonOf } from '../src/base/errors.js';
+import { openPipe } from '../src/platform/pipe.js';
 
 /** A command that ignores the request to end is killed after this long. */
 const GRACE = 1000;
@@ -19,16 +22,16 @@ export async function withCommandOutput<T>(
   let stop = (): Promise<unknown> => Promise.resolve();
 
   async function* output(): AsyncGenerator<Uint8Array> {
-    const child = start(program, parameters);
+    const { child, stdout } = start(program, parameters);
     const exit = awaitedLater(once(child, 'exit') as Promise<[number | null, string | null]>);
     stop = async () => {
       child.kill();
-      child.stdout.destroy();
+      stdout.destroy();
       const timer = setTimeout(() => child.kill('SIGKILL'), GRACE);
       await exit.catch(() => undefined);
       clearTimeout(timer);
     };
-    yield* child.stdout as AsyncIterable<Uint8Array>;
+    yield* stdout as AsyncIterable<Uint8Array>;
     const [status, signal] = await exit.catch((cause: unknown) => {
       throw cantRun(program, cause);
     });
@@ -44,13 +47,22 @@ export async function withCommandOutput<T>(
   }
 }
 
-function start(program: string, parameters: string[]): ChildProcessByStdio<null, Readable, null> {
+function start(program: string, parameters: string[]): { child: ChildProcess; stdout: Readable } {
   // The command has no business with the repository.
   const env = { ...process.env, COFFER_PASSWORD: undefined };
+  const pipe = openPipe();
+  const reader = pipe && new Socket({ fd: pipe.reading, readable: true, writable: false });
   try {
-    return spawn(program, parameters, { env, stdio: ['inherit', 'pipe', 'inherit'] });
+    const child = spawn(program, parameters, {
+      env,
+      stdio: ['inherit', pipe?.writing ?? 'pipe', 'inherit'],
+    });
+    return { child, stdout: reader ?? (child.stdout as Readable) };
   } catch (cause) {
+    reader?.destroy();
     throw cantRun(program, cause);
+  } finally {
+    if (pipe) closeSync(pipe.writing);
   }
 }
 

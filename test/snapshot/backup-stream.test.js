@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
 import { test } from 'node:test';
 import { withCommandOutput } from '#cli/command-source.js';
+import { loadLibc } from '#src/platform/libc.js';
 import { backUpStream } from '#src/snapshot/backup/stream.js';
 import { listSnapshots } from '#src/snapshot/snapshot.js';
 import { withFaults } from '#src/storage/faults.js';
@@ -25,6 +26,13 @@ test("all of a command's output is saved, in a file that only its owner may read
   const lines = Array.from({ length: 200_000 }, (_, place) => `${place + 1}\n`);
   assert.ok(String(await bytesOf(repository, entry)) === lines.join(''));
   assert.equal(entry.mode, 0o600);
+});
+
+test('a command may open /dev/stdout', { skip: !loadLibc() && 'needs koffi' }, async () => {
+  const repository = await keylessRepository();
+  const { snapshot } = await saveOutput(repository, ['sh', '-c', 'echo a > /dev/stdout; echo b']);
+  const entry = (await entriesOf(repository, snapshot)).get('out');
+  assert.equal(String(await bytesOf(repository, entry)), 'a\nb\n');
 });
 
 test("a command that is killed, fails late or can't start gives no snapshot", async () => {
