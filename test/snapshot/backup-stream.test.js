@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
+import { Readable } from 'node:stream';
 import { test } from 'node:test';
 import { withCommandOutput } from '#cli/command-source.js';
 import { loadLibc } from '#src/platform/libc.js';
@@ -53,6 +54,22 @@ test('a failed upload ends the command, even one that ignores the request', asyn
   const repository = await keylessRepository({ location });
   await assertNoSnapshot(repository, ['sh', '-c', script, pidFile], /Injected fault/);
   assert.throws(() => process.kill(Number(fs.readFileSync(pidFile, 'utf8')), 0), { code: 'ESRCH' });
+});
+
+test('a stream counts as changed only if its bytes are', async () => {
+  const repository = await keylessRepository();
+  for (const [letter, change] of [
+    ['a', 'new'],
+    ['a', 'unchanged'],
+    ['b', 'changed'],
+  ]) {
+    const { files } = await backUpStream(
+      repository,
+      'out',
+      Readable.from([Buffer.alloc(9000, letter)]),
+    );
+    assert.equal(files[change], 1, change);
+  }
 });
 
 test("a name that can't be a file's is refused", async () => {

@@ -1,20 +1,20 @@
 /** Backs up a stream as a snapshot of one file. */
 import { fromText, splitPath } from '../../base/byte-string.js';
 import { abortable } from '../../base/abortable.js';
-import { invalidArgument } from '../../base/errors.js';
+import { invalidArgument, unless } from '../../base/errors.js';
 import type { ContentSink } from '../../object/content-sink.js';
 import { ContentWriter } from '../../object/content-writer.js';
-import type { Content } from '../../object/content.js';
+import { type Content, sameContent } from '../../object/content.js';
 import { groups, users } from '../../platform/accounts.js';
 import { carryForward } from '../../repository/carry-forward.js';
 import type { Repository } from '../../repository/repository.js';
 import { writeRoot } from '../../repository/write-session.js';
 import { isValidName } from '../entry.js';
 import { ProgressMeter } from '../report.js';
-import { snapshotFromRoot, snapshotToRoot } from '../snapshot.js';
+import { readTopEntry, type Snapshot, snapshotFromRoot, snapshotToRoot } from '../snapshot.js';
 import { TreeBuilder } from '../tree-builder.js';
 import { type BackupResult, outlineSnapshot, type SnapshotOptions } from './outline.js';
-import { Tally } from './tally.js';
+import { type FileChange, Tally } from './tally.js';
 
 /** No snapshot is made if the stream fails. `source` is recorded as given, and names the file. */
 export async function backUpStream(
@@ -35,6 +35,7 @@ export async function backUpStream(
   const owner = { uid, gid, user: users.nameOf(uid), group: groups.nameOf(gid) };
   const mtime = BigInt(Math.trunc(fields.time)) * 1_000_000n;
 
+  const before = previous && (await fileOf(repository, previous));
   let content: Content | undefined;
   const { root, bytesWritten } = await writeRoot(repository, options, async (session) => {
     if (content) await carryForward(session, content);
@@ -49,12 +50,23 @@ export async function backUpStream(
   const snapshot = snapshotFromRoot(root);
   const { totals } = snapshot;
   const tally = new Tally(options);
-  tally.count({ name, relative: name }, previous ? 'changed' : 'new');
+  tally.count({ name, relative: name }, changeOf(before, content as Content));
   if (totals.bytes === 0 && previous?.totals.bytes !== 0) {
     tally.warn(fromText(source), 'the stream was empty');
   }
   const { files } = tally;
   return { snapshot, source, totals, files, bytesRead: totals.bytes, bytesAdded: bytesWritten };
+}
+
+/** A file that is damaged there counts as new. */
+async function fileOf({ blocks }: Repository, snapshot: Snapshot): Promise<Content | undefined> {
+  const entry = await unless(readTopEntry(blocks, snapshot), 'DAMAGED');
+  return entry?.type === 'file' ? entry.content : undefined;
+}
+
+function changeOf(before: Content | undefined, now: Content): FileChange {
+  if (!before) return 'new';
+  return sameContent(before, now) ? 'unchanged' : 'changed';
 }
 
 async function consume(
