@@ -151,11 +151,6 @@ function checkedLocation(location: string): string {
   if (location === '') {
     throw invalidArgument('--repo or COFFER_REPO is empty. Give a location, or leave it out.');
   }
-  // As a path, host:folder would make a backup that seems remote and lies on this disk.
-  if (/^(?!pool:)[^/:]+:(?!\/\/)/.test(location)) {
-    const advice = 'Mount it and give the path, or start with ./ if a folder has that name.';
-    throw invalidArgument(`Coffer can't use the remote location ${location}. ${advice}`);
-  }
   // A shell leaves the tilde in --repo=~/backup, and a folder named ~ is a trap.
   return location.replace(/^~(?=\/|$)/, homedir);
 }

@@ -39,6 +39,11 @@ export function placeOf(location: string | Storage): Place {
     const advice = 'Give the path of a folder, starting with ./ if that really is its name.';
     throw new CofferError('UNSUPPORTED', `This Coffer can't use ${scheme} locations. ${advice}`);
   }
+  // As a path, host:folder would make a backup that seems remote and lies on this disk.
+  if (/^[^/:]+:/.test(location)) {
+    const advice = 'Mount it and give the path, or start with ./ if a folder has that name.';
+    throw invalidArgument(`Coffer can't use the remote location ${location}. ${advice}`);
+  }
   const storage = new FilesystemStorage(location);
   const { folder } = storage;
   return {
