@@ -18,6 +18,7 @@ import { isRoot, needsProgram } from '../support/needs.js';
 import { fc } from '../support/property.js';
 import { seededBytes, seededText } from '../support/random.js';
 import { keylessRepository } from '../support/repository.js';
+import { entryOf, workshop } from '../support/restoring.js';
 
 const GiB = 1024 * MiB;
 const PLAIN = {
@@ -286,4 +287,17 @@ test('an archive gets its name only when whole, and replaces nothing unasked', (
   assert.throws(() => new ArchiveFile(join(folder, 'no/x'), [], true), /no such file/);
   const own = [{ path: folder, role: 'the repository' }];
   assert.throws(() => new ArchiveFile(path, own, true), /part of the repository/);
+});
+
+test("what the backup couldn't read is named", async () => {
+  const shop = workshop();
+  const snapshot = await shop.handMake(() => [
+    entryOf('locked', 'folder', { unlisted: 'unreadable' }),
+    entryOf('secret', 'unreadable'),
+    entryOf('unwanted', 'excluded'),
+  ]);
+  const warned = [];
+  const onNotice = ({ severity, path }) => warned.push(`${severity} ${path}`);
+  await exportArchive((await shop.open()).blocks, snapshot, () => {}, { format: 'tar', onNotice });
+  assert.deepEqual(warned, ['warning locked', 'warning secret']);
 });

@@ -110,8 +110,11 @@ describe('delete spares', () => {
       entryOf('secret', 'unreadable'),
     ]);
     writeFiles(shop.target, empty('locked/deep/file', 'secret', 'extra'));
-    await shop.restoreWhole(ROLL_BACK);
+    const warned = async (options) =>
+      (await shop.restore(options)).notices.map(({ severity, path }) => `${severity} ${path}`);
+    assert.deepEqual(await warned(ROLL_BACK), ['warning locked', 'warning secret']);
     assert.equal(pathsIn(shop.target).join(' '), 'locked locked/deep locked/deep/file secret');
+    assert.deepEqual(await warned({ overwrite: true, exclude: ['locked', 'secret'] }), []);
   });
 
   test('the repository, the link that leads to it, and the cache', async () => {

@@ -82,12 +82,14 @@ class Exporter {
 
   async run({ entry }: PlacedEntry, prefix: ByteString): Promise<ExportResult> {
     const top = { path: entry.type === 'folder' ? EMPTY : entry.name, entry };
+    this.warnIfNeverRead(top);
     await this.add(top, prefix);
     if (entry.type === 'folder') {
       const onError = ({ path }: PlacedEntry, error: unknown): void =>
         this.reportLost(path, 'what is in it is left out', error);
       for await (const placed of walkTree(this.blocks, top, { onError })) {
         if (this.pacer.due()) await this.pacer.pause();
+        this.warnIfNeverRead(placed);
         if (isSaved(placed.entry)) await this.add(placed, prefix);
       }
     }
@@ -149,6 +151,13 @@ class Exporter {
       this.meter.add(chunk.length);
       yield chunk;
     }
+  }
+
+  private warnIfNeverRead({ path, entry }: PlacedEntry): void {
+    if ((entry.unlisted ?? entry.type) !== 'unreadable') return;
+    const what = entry.unlisted ? 'what was in it is left out' : 'left out';
+    const message = `${what}: the backup couldn't read it. Try another snapshot.`;
+    this.options.onNotice?.({ path: toText(path) || '.', message, severity: 'warning' });
   }
 
   private reportLost(path: ByteString, consequence: string, error: unknown): void {

@@ -70,6 +70,11 @@ export class Selection {
     return this.include?.judge(name, isFolder)?.matches ?? this.isIncluded;
   }
 
+  /** For a name whose type isn't known. */
+  wants(name: ByteString): boolean {
+    return this.includes(name, false) && !this.excludes(name, false);
+  }
+
   spares(name: ByteString, isFolder: boolean): boolean {
     return this.excludes(name, isFolder) || this.backup.leaveOut(name, isFolder);
   }

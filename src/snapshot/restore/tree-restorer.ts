@@ -23,6 +23,8 @@ import type { Selection } from './selection.js';
 import { isSameSpecial } from './special-files.js';
 import type { TargetFolder } from './target-folder.js';
 
+const NEVER_READ = "not restored: the backup couldn't read it. Try another snapshot.";
+
 export interface TreeOptions {
   /** Removes what the snapshot doesn't have, except what the backup left out. */
   delete?: boolean;
@@ -102,6 +104,8 @@ export class TreeRestorer {
     // A file in the folder's place isn't given up for a tree that can't be read.
     if (folder.existing && !folder.existed) await readTree(blocks, entry.content);
     if (outer.isIncluded) folder.open();
+    if (outer.isIncluded && entry.unlisted === 'unreadable')
+      ledger.warn(folder.path, `what was in it is ${NEVER_READ}`);
     const outerMount = this.mount;
     if (this.isMountPoint(folder)) this.mount ??= { path: folder.path, isReported: false };
     try {
@@ -110,6 +114,8 @@ export class TreeRestorer {
       for (const child of await readTree(blocks, entry.content)) {
         if (this.pacer.due()) await this.pacer.pause();
         if (isSaved(child)) await this.restoreChild(folder, child, selection);
+        else if (child.type === 'unreadable' && selection.wants(child.name))
+          ledger.warn(joinPath(folder.path, child.name), NEVER_READ);
       }
     } catch (error) {
       ledger.fail(folder.path, failureOf(error, folder.path), 'what was in it is not restored');
