@@ -10,6 +10,7 @@ import { withFaults } from '#src/storage/faults.js';
 import { memoryStorage } from '#src/storage/memory.js';
 import { bytesOf, entriesOf } from '../support/backups.js';
 import { temporaryFolder } from '../support/folders.js';
+import { needs } from '../support/needs.js';
 import { keylessRepository } from '../support/repository.js';
 
 const saveOutput = (repository, command) =>
@@ -29,7 +30,7 @@ test("all of a command's output is saved, in a file that only its owner may read
   assert.equal(entry.mode, 0o600);
 });
 
-test('a command may open /dev/stdout', { skip: !loadLibc() && 'needs koffi' }, async () => {
+test('a command may open /dev/stdout', needs(loadLibc(), 'koffi'), async () => {
   const repository = await keylessRepository();
   const { snapshot } = await saveOutput(repository, ['sh', '-c', 'echo a > /dev/stdout; echo b']);
   const entry = (await entriesOf(repository, snapshot)).get('out');

@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
+import { relative } from 'node:path';
 import { test } from 'node:test';
+import { misplacedPatterns } from '#src/snapshot/backup/misplaced-patterns.js';
 import { parsePatternFile, PatternList } from '#src/snapshot/patterns.js';
 import { folderWith, pathsOfType, save } from '../support/backups.js';
 import { mutations } from '../support/mutate.js';
@@ -65,6 +67,18 @@ test('a pattern may start with ./, the full path, the recorded path or #', async
   const exclude = ['./a', `${source}/b`, '/srv/data/c', '#*#'];
   const result = await saveFolder(source, { exclude, as: '/srv/data' });
   assert.deepEqual(pathsOfType(result, 'excluded'), ['#d#', 'a', 'b', 'c']);
+});
+
+test("a pattern that is written as a shell's path gets a warning", async () => {
+  const source = folderWith(named('a', 'build/b'));
+  const typed = relative('.', source);
+  const exclude = [`${typed}/build`, '~/build', 'other/build', `${source}/a`, './a'];
+  const { notices } = await saveFolder(typed, { exclude });
+  assert.equal(notices.length, 2);
+  assert.match(notices[0].message, /leaves nothing out.*write \/build$/);
+  assert.match(notices[1].message, /~\/build.*home folder in full/);
+  fs.mkdirSync(`${source}/~`);
+  assert.deepEqual(misplacedPatterns(source, [{ text: '~/build', origin: 'test' }]), []);
 });
 
 test('a pattern file means the same in any usual encoding and line ending', () => {

@@ -37,6 +37,7 @@ export async function backUp(
   headStart?: HeadStart,
 ): Promise<BackupResult> {
   const source = openSource(repository, path, options);
+  for (const message of source.warnings) new Tally(options).warn(source.spec.top.path, message);
   const excludes = source.patterns.map(({ text }) => text);
   const early = headStart?.suits(source) ? headStart : undefined;
   // A snapshot holds every change made before its time.

@@ -7,6 +7,7 @@ import { absolutePath, realPath } from '../../platform/paths.js';
 import { ownFolderAround, ownFolders, type OwnPlaces } from '../own-folders.js';
 import { anchorPatterns, type Pattern } from '../patterns.js';
 import type { ExclusionRules } from './exclusions.js';
+import { misplacedPatterns } from './misplaced-patterns.js';
 import { cantBackUp } from './tally.js';
 import type { WalkSpec } from './walk-ahead.js';
 import { type WalkEvent, walkSource } from './walk.js';
@@ -27,6 +28,8 @@ export interface Source {
   /** The absolute path to record. */
   recorded: string;
   patterns: Pattern[];
+  /** About patterns that can't be what their user meant. */
+  warnings: string[];
   walk(warn: ExclusionRules['warn'], onVanished?: (path: ByteString) => void): Generator<WalkEvent>;
   /** For walking it on another thread. */
   spec: WalkSpec;
@@ -81,6 +84,7 @@ function resolveSource(places: OwnPlaces, path: ByteString, options: SourceOptio
   return {
     recorded: toText(recorded),
     patterns,
+    warnings: misplacedPatterns(toText(path), given),
     spec: { top, rules },
     walk: (warn, onVanished) => walkSource(top, { ...rules, warn }, onVanished),
     isStillThere() {
