@@ -181,7 +181,7 @@ describe('a snapshot and a folder', () => {
     assert.deepEqual(await diff(join(source, 'docs')), ['added new']);
     writeFiles(source, { 'docs/.cofferignore': '*\n' });
     assert.deepEqual(await diff(join(source, 'docs')), ['removed kept excluded']);
-    await assert.rejects(diff(join(source, 'absent')), /no such file/);
+    await assert.rejects(diff(join(source, 'absent')), /no such file.*Check the path/);
   });
 
   test("reports what it can't read, and doesn't call it removed", async () => {

@@ -284,7 +284,10 @@ test('an archive gets its name only when whole, and replaces nothing unasked', (
   execFileSync('mkfifo', [join(folder, 'fifo')]);
   assert.throws(() => new ArchiveFile(join(folder, 'fifo'), [], true), /not a regular file/);
   assert.throws(() => new ArchiveFile(folder, [], true), /names a folder/);
-  assert.throws(() => new ArchiveFile(join(folder, 'no/x'), [], true), /no such file/);
+  assert.throws(
+    () => new ArchiveFile(join(folder, 'no/x'), [], true),
+    /no such file.*folder exists/,
+  );
   const own = [{ path: folder, role: 'the repository' }];
   assert.throws(() => new ArchiveFile(path, own, true), /part of the repository/);
 });

@@ -64,7 +64,8 @@ export class LiveSide {
       return this.nodeAt(path, stats, () => this.exclusionsFor(path, snapshot, within));
     } catch (error) {
       if (!isSystemError(error)) throw error;
-      throw new CofferError('FAILED', `Can't compare with ${given}: ${reasonOf(error)}.`);
+      const advice = 'Check the path and its permissions.';
+      throw new CofferError('FAILED', `Can't compare with ${given}: ${reasonOf(error)}. ${advice}`);
     }
   }
 

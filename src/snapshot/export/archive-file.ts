@@ -113,7 +113,9 @@ export class ArchiveFile {
       return action();
     } catch (cause) {
       if (!isSystemError(cause)) throw cause;
-      throw new CofferError('FAILED', `Can't write ${this.given}: ${reasonOf(cause)}.`, { cause });
+      const advice = 'Check that its folder exists, is writable and has room.';
+      const message = `Can't write ${this.given}: ${reasonOf(cause)}. ${advice}`;
+      throw new CofferError('FAILED', message, { cause });
     }
   }
 }
