@@ -15,6 +15,8 @@ export {
   type Repository,
 } from './library/repository.js';
 export type { ObjectWriter, Writer } from './library/writer.js';
+export type { CollectOptions } from './maintenance/collect/collect.js';
+export type { CollectionReport, WriterInfo } from './maintenance/collect/report.js';
 export type { Finding } from './maintenance/findings.js';
 export type { RepairAction, RepairOptions } from './maintenance/repair/job.js';
 export type { RepairResult } from './maintenance/repair/repair.js';

@@ -1,3 +1,5 @@
+import { collect, type CollectOptions } from '../maintenance/collect/collect.js';
+import type { CollectionReport } from '../maintenance/collect/report.js';
 import { gatherStats, type Stats, type StatsOptions } from '../maintenance/stats.js';
 import { invalidArgument } from '../base/errors.js';
 import { type ObjectPart, objectParts } from '../maintenance/plumbing/object-parts.js';
@@ -105,6 +107,8 @@ export interface Repository {
   verify(options?: VerifyOptions): Promise<VerifyResult>;
   /** Resolves even if damage is left: look at `ok`. */
   repair(options?: RepairOptions): Promise<RepairResult>;
+  /** Deletes what no snapshot or pin needs. Resolves even if data is missing: see `isDataMissing`. */
+  gc(options?: CollectOptions): Promise<CollectionReport>;
   list(snapshot: string, options?: ListOptions): AsyncIterable<EntryInfo>;
   openFile(snapshot: string, path?: string): Promise<ObjectReader>;
   /** The objects that make up a file, in order. None if it is so small that its tree holds it. */
@@ -173,6 +177,7 @@ function wrap(core: Core): Repository {
       restore(core, await selectSnapshot(core, snapshot), target, options),
     verify: (options) => verify(core, options),
     repair: (options) => repair(core, options),
+    gc: (options) => collect(core, options),
     async *list(selector, { path = '', recursive = false } = {}) {
       const snapshot = await selectSnapshot(core, selector);
       for await (const placed of listEntries(blocks, snapshot, path, { enter: () => recursive })) {

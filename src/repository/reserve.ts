@@ -7,11 +7,16 @@ export const RESERVE = 'reserve';
 const RESERVE_SIZE = 2 * MiB;
 
 /** Puts the reserve back if it is gone and there is room. */
-export async function keepReserve({ place, storage, suite }: Repository): Promise<void> {
+export async function keepReserve(repository: Repository): Promise<void> {
+  await unless(requireReserve(repository), 'STORAGE_FULL');
+}
+
+/** Fails if there is no room for it: a writer would use up what a collection needs to start. */
+export async function requireReserve({ place, storage, suite }: Repository): Promise<void> {
   if (!place.freeBytes || (await storage.list(RESERVE)).length > 0) return;
   // Sealed, so that a filesystem that compresses has to set the space aside too.
   const bytes = suite.sealer.sealBlob(RESERVE, new Uint8Array(RESERVE_SIZE));
-  await unless(storage.put(RESERVE, bytes), 'STORAGE_FULL');
+  await storage.put(RESERVE, bytes);
 }
 
 /** Runs work that is safe to run twice, giving it the reserve's space if it needs that. */

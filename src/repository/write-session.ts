@@ -9,7 +9,7 @@ import { listCondemnations, listDamagedPacks } from './condemnations.js';
 import { Lease } from './lease.js';
 import { FOLDER } from './records.js';
 import type { Repository } from './repository.js';
-import { keepReserve } from './reserve.js';
+import { requireReserve } from './reserve.js';
 import { putRoot, type Root, rootName } from './roots.js';
 
 export interface WriteOptions {
@@ -122,7 +122,7 @@ export async function writeRoot(
   const { signal } = options;
   let bytesWritten = 0;
   // First, so that a backup can't fill the space that a collection will need.
-  await keepReserve(repository);
+  await requireReserve(repository);
   for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
     const session = await WriteSession.begin(repository, options);
     // Threads then stop at their next block, which ends whatever waits for them.

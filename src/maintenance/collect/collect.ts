@@ -44,6 +44,10 @@ export async function collect(
 }
 
 function checkOptions({ wait, evictAfter, maxUnused }: CollectOptions): void {
+  const isLimit = /^(percent|bytes)$/.test(Object.keys(maxUnused ?? {}).join());
+  if (maxUnused !== undefined && !isLimit) {
+    throw invalidArgument('maxUnused must be either { percent } or { bytes }.');
+  }
   for (const [name, value] of Object.entries({ wait, evictAfter, ...maxUnused })) {
     if (value !== undefined && !(value >= 0))
       throw invalidArgument(`${name} must be 0 or more, not ${value}.`);
@@ -95,20 +99,24 @@ async function carryOutPlan(
       packs.map(({ name }) => name),
     );
   };
-  if (plan.dead.length > 0) await sweeper.carryOut([await sentence(plan.dead)], plan.marks);
+  const uses = [...plan.dead, ...plan.condemned, ...plan.repack];
+  const carryOut = (sentences: Sentence[]): Promise<boolean> =>
+    sweeper.carryOut(sentences, plan.marks, uses);
+  if (plan.dead.length > 0) await carryOut([await sentence(plan.dead)]);
 
   const earlier: Sentence[] = [];
   for (const [name, condemnation] of plan.standing.condemnations.records) {
     earlier.push(await adopt(repository, name, condemnation));
   }
-  const isCaughtUp = await sweeper.carryOut(earlier, plan.marks);
+  const isCaughtUp = await carryOut(earlier);
   // Writers can't reuse what is condemned, so at most one batch that is in use is left waiting.
   let mayGoOn = isCaughtUp || plan.condemned.every(({ usedBlocks }) => usedBlocks === 0);
   while (mayGoOn) {
     const left = plan.repack.filter((pack) => !chosen.has(pack));
     const batch = takeBatch(left, await roomToCopy(repository));
-    if (batch.length === 0) break;
-    mayGoOn = await sweeper.carryOut([await sentence(batch)], plan.marks);
+    // A small pack with no room for company would only be copied as it is.
+    if (batch.length <= 1 && sumOf(batch, unusedIn) === 0) break;
+    mayGoOn = await carryOut([await sentence(batch)]);
   }
   return chosen;
 }

@@ -1,6 +1,6 @@
 import { type ByteString, toBytes } from '../../base/byte-string.js';
 import { Pacer } from '../../base/concurrency.js';
-import { CofferError, damaged, hasCode, reasonOf } from '../../base/errors.js';
+import { CofferError, damaged, hasCode, reasonOf, unless } from '../../base/errors.js';
 import { Claims } from '../../block/claims.js';
 import type { BlockId } from '../../index/location.js';
 import type { IndexView } from '../../index/view.js';
@@ -39,8 +39,9 @@ export async function listAllRoots(repository: Repository): Promise<Roots> {
 
 /** One bit for each block of a view. Marks are only ever added, so a second pass is quick. */
 export class Marks implements Liveness {
-  /** Some of the live blocks that the view lacks. */
-  readonly absent = new Set<BlockId>();
+  /** Some of the live blocks that the view lacks, each with the name of a root that needs it. */
+  private readonly absent = new Map<BlockId, string>();
+  private rootName = '';
   private readonly bits: Uint8Array;
   /** Digests of the trees and deep contents that are marked in full. */
   private readonly walked: Claims;
@@ -77,6 +78,7 @@ export class Marks implements Liveness {
     }
     for (const root of listing.roots) {
       checkRootKind(root);
+      this.rootName = root.name;
       try {
         for (const tree of root.trees) await this.markTree(tree);
         for (const object of root.objects) await this.markContent(object);
@@ -86,6 +88,15 @@ export class Marks implements Liveness {
         throw cantCollect(`Snapshot ${root.id} can't be followed. ${reasonOf(error)}`);
       }
     }
+  }
+
+  /** Whether a marked block is lost, and not just moved or collected by another collection. */
+  async lacksAny(): Promise<boolean> {
+    for (const [id, root] of this.absent) {
+      const block = await unless(this.repository.blocks.get(id), 'DAMAGED');
+      if (!block && !(await this.hasLapsed(root))) return true;
+    }
+    return false;
   }
 
   /** Whether a root was forgotten meanwhile, or is one that an evicted writer put too late. */
@@ -130,7 +141,7 @@ export class Marks implements Liveness {
   private mark(id: BlockId): void {
     const slot = this.view.slotOf(id);
     if (slot >= 0) (this.bits[Math.floor(slot / 8)] as number) |= 1 << (slot % 8);
-    else if (this.absent.size < MAX_ABSENT) this.absent.add(id);
+    else if (this.absent.size < MAX_ABSENT) this.absent.set(id, this.rootName);
   }
 
   private digestOf(role: string, content: Content): BlockId {

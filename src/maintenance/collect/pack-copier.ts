@@ -24,6 +24,8 @@ export interface CopyOutcome {
 /** Makes the live blocks of condemned packs safe elsewhere. They are so once `flush` resolves. */
 export class PackCopier {
   readonly packs: PackWriter;
+  /** The packs in which another copy of a block failed its check, each with the reason. */
+  readonly badCopies = new Map<string, string>();
   private readonly blocks: BlockStore;
   private readonly encoder: BlockEncoder;
 
@@ -109,8 +111,12 @@ export class PackCopier {
 
   private async firstGood(copies: BlockLocation[]): Promise<Uint8Array | undefined> {
     for (const copy of copies) {
-      const block = await unless(this.blocks.readCopy(copy), 'DAMAGED', 'BLOB_NOT_FOUND');
-      if (block) return block;
+      try {
+        return await this.blocks.readCopy(copy);
+      } catch (error) {
+        if (hasCode(error, 'DAMAGED')) this.badCopies.set(copy.pack.name, reasonOf(error));
+        else if (!hasCode(error, 'BLOB_NOT_FOUND')) throw error;
+      }
     }
     return undefined;
   }

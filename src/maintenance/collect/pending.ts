@@ -6,7 +6,7 @@ import { carryForward } from '../../repository/carry-forward.js';
 import { FOLDER } from '../../repository/records.js';
 import type { Repository } from '../../repository/repository.js';
 import { listRoots, parseRootName, type Root } from '../../repository/roots.js';
-import { writeRoot, type WriteSession } from '../../repository/write-session.js';
+import { WriteSession } from '../../repository/write-session.js';
 import { readTree } from '../../snapshot/tree.js';
 import { checkRootKind } from './marks.js';
 import type { CollectionReport } from './report.js';
@@ -31,29 +31,31 @@ export async function settlePending(
   for (const root of roots.filter(({ lease }) => !leases.has(lease))) {
     checkRootKind(root);
     const isFinal = (await storage.list(`${FOLDER.roots}${root.id}-`)).length > 0;
-    if (!isFinal)
-      ((await finish(repository, root, signal)) ? report.finished : report.dropped).push(root.id);
+    if (!isFinal) {
+      const outcome = await finish(repository, root, signal);
+      if (outcome === 'evicted') continue;
+      if (!report[outcome].includes(root.id)) report[outcome].push(root.id);
+    }
     // Only now: a stalled writer that had passed its check still relies on this root being marked.
     await storage.delete(root.name);
   }
 }
 
-/** False if the root isn't whole. */
+/** Not by `writeRoot`, which would put back the reserve that a collection on a full disk needs. */
 async function finish(
   repository: Repository,
   root: Root,
   signal: AbortSignal | undefined,
-): Promise<boolean> {
+): Promise<'finished' | 'dropped' | 'evicted'> {
+  const session = await WriteSession.begin(repository, { signal });
   try {
-    await writeRoot(repository, { signal }, async (session) => {
-      await carryRootForward(session, root, signal);
-      return root;
-    });
-    return true;
+    await carryRootForward(session, root, signal);
+    return (await session.commit(root)) ? 'finished' : 'evicted';
   } catch (error) {
-    const isBroken = hasCode(error, 'DAMAGED') || hasCode((error as Error).cause, 'DAMAGED');
-    if (isBroken) return false;
+    if (hasCode(error, 'DAMAGED') || hasCode((error as Error).cause, 'DAMAGED')) return 'dropped';
     throw error;
+  } finally {
+    await session.close();
   }
 }
 

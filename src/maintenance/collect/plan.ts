@@ -1,5 +1,4 @@
 /** Looks at the whole repository and chooses packs. It writes nothing. */
-import { unless } from '../../base/errors.js';
 import { writerOfPack } from '../../block/pack-writer.js';
 import type { BlockId } from '../../index/location.js';
 import { FOLDER } from '../../repository/records.js';
@@ -64,7 +63,7 @@ export async function planCollection(
     signal,
   );
   await marks.markRoots(roots.final);
-  const isDataMissing = await lacksAny(repository, marks.absent);
+  const isDataMissing = await marks.lacksAny();
   await marks.markRoots(roots.pending);
   const isLive = (id: BlockId): boolean => marks.isLive(id);
   const packs = await surveyPacks(catalog, isLive, signal);
@@ -85,10 +84,4 @@ export async function planCollection(
     purges: purges.filter(({ root }) => root === undefined || forgotten.has(root)),
     isDataMissing,
   };
-}
-
-/** Another collection's moves can hide blocks from one listing, so those that seem lost are sought. */
-async function lacksAny({ blocks }: Repository, ids: Set<BlockId>): Promise<boolean> {
-  for (const id of ids) if (!(await unless(blocks.get(id), 'DAMAGED'))) return true;
-  return false;
 }

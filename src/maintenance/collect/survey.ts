@@ -52,7 +52,8 @@ export async function surveyPacks(
       name,
       size,
       usedBlocks,
-      usedBytes: used === 0 ? 0 : Math.round(size * (used / stored)),
+      // Rounded down, so that the smallest unused block shows.
+      usedBytes: used === 0 ? 0 : Math.floor(size * (used / stored)),
     };
   });
 }

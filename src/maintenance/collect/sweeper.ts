@@ -2,7 +2,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { MiB } from '../../base/bytes.js';
 import { mapConcurrently } from '../../base/concurrency.js';
-import { PACK_TARGET } from '../../block/pack.js';
 import { type BlockId, shortPackName } from '../../index/location.js';
 import { recordDamage } from '../../repository/condemnations.js';
 import { FOLDER, listNames } from '../../repository/records.js';
@@ -14,6 +13,7 @@ import { PackCopier } from './pack-copier.js';
 import type { CollectionReport } from './report.js';
 import { discharge, leaveForLater, type Sentence } from './sentences.js';
 import { listStanding } from './standing.js';
+import type { PackUse } from './survey.js';
 import { DEFAULT_EVICT_AFTER, describeWriters, evict, listLeases, type Writer } from './writers.js';
 
 export interface SweepOptions extends Omit<JobOptions, 'onNotice'> {
@@ -63,8 +63,15 @@ export class Sweeper {
     return writers.filter(({ seemsDead }) => !seemsDead);
   }
 
-  /** False if some of the sentences had to be left to a later run. */
-  async carryOut(sentences: Sentence[], liveness: Liveness): Promise<boolean> {
+  /**
+   * False if some of the sentences had to be left to a later run. `uses` are estimates, which only
+   * decide the order of packs and how many are copied before some are deleted.
+   */
+  async carryOut(
+    sentences: Sentence[],
+    liveness: Liveness,
+    uses: PackUse[] = [],
+  ): Promise<boolean> {
     const writers = await this.waitForWriters(sentences);
     const isBlocked = ({ blockers }: Sentence): boolean =>
       writers.some(({ info }) => blockers.has(info.lease));
@@ -79,7 +86,7 @@ export class Sweeper {
     if (ready.length > 0) {
       // After the writers have ended: whatever they saved is pending or final by now.
       await liveness.update();
-      await this.deletePacks(new Set(ready.flatMap(({ packs }) => packs)), liveness);
+      await this.deletePacks(new Set(ready.flatMap(({ packs }) => packs)), liveness, uses);
       for (const sentence of ready) await discharge(this.repository, sentence);
     }
     return ready.length === sentences.length;
@@ -99,16 +106,29 @@ export class Sweeper {
     }
   }
 
-  private async deletePacks(names: Set<string>, liveness: Liveness): Promise<void> {
+  private async deletePacks(
+    names: Set<string>,
+    liveness: Liveness,
+    uses: PackUse[],
+  ): Promise<void> {
     const { repository, report } = this;
     // After our own condemnation: of two collectors that count on each other's copy, one sees that.
     const { catalog } = await listStanding(repository);
     const isLive = (id: BlockId): boolean => liveness.isLive(id);
     const copier = new PackCopier(repository, catalog.view, isLive, this.options.signal);
+    const estimates = new Map(uses.map(({ name, usedBytes }) => [name, usedBytes]));
+    const toCopy = (name: string): number => estimates.get(name) ?? catalog.packs.get(name) ?? 0;
     let safe: BlobInfo[] = [];
-    let room = await roomToCopy(repository);
+    // None at first, so that unused packs have gone before anything is written.
+    let room = 0;
     try {
-      for (const name of names) {
+      for (const name of [...names].sort((a, b) => toCopy(a) - toCopy(b))) {
+        if (toCopy(name) > room) {
+          await this.deleteCopied(copier, safe);
+          safe = [];
+          room = await roomToCopy(repository);
+        }
+        room -= toCopy(name);
         const size = catalog.packs.get(name);
         const outcome = size === undefined ? undefined : await copier.copy({ name, size });
         if (size === undefined || !outcome || outcome.hasVanished) {
@@ -119,14 +139,14 @@ export class Sweeper {
         safe.push({ name, size });
         this.meter.add(size);
         if (outcome.copied > 0) report.packsRepacked++;
-        // Some packs are still being filled or put, and so aren't counted yet.
-        const isRoomLeft = copier.packs.bytesWritten + 3 * PACK_TARGET < room;
-        if (isRoomLeft || outcome.copied === 0) continue;
-        await this.deleteCopied(copier, safe);
-        safe = [];
-        room = copier.packs.bytesWritten + (await roomToCopy(repository));
       }
       await this.deleteCopied(copier, safe);
+      for (const [pack, reason] of copier.badCopies) {
+        if (names.has(pack)) continue;
+        // Or backups would go on reusing it, and collections would take the good copy for spare.
+        await recordDamage(repository.records, pack);
+        repository.warn(`${reason} To check: coffer verify`);
+      }
     } finally {
       await copier.packs.settle();
       repository.blocks.expire();
