@@ -1,7 +1,7 @@
 import { mapConcurrently } from '../base/concurrency.js';
 import { FOLDER } from '../repository/records.js';
 import type { Repository } from '../repository/repository.js';
-import { withReserve } from '../repository/reserve.js';
+import { keepReserve, withReserve } from '../repository/reserve.js';
 import { putTombstone } from '../repository/tombstones.js';
 
 /** Drops roots for good, by their whole ids, readable or not. A collection frees their space. */
@@ -20,4 +20,6 @@ export async function forgetRoots(
         await storage.delete(name);
     }),
   );
+  // The collection may come much later, when something else has filled the disk.
+  await keepReserve(repository);
 }
