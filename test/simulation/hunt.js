@@ -1,0 +1,21 @@
+/**
+ * `node hunt.js RULE` removes a rule of mutations.js, and prints the first seed that shows harm:
+ * the known one, or if the product's calls have changed since, a later one of the same cast.
+ */
+import { register } from 'node:module';
+import { MUTATIONS } from './mutations.js';
+
+const TRIES = 5000;
+
+const { seed: known, edits } = MUTATIONS[process.argv[2]];
+register('./mutating-loader.js', import.meta.url, { data: edits });
+for (const [file] of edits) await import(`#src/${file}`);
+const { CASTS, runSchedule } = await import('./schedule.js');
+
+for (let tries = 0; tries < TRIES; tries++) {
+  const seed = known + tries * Object.keys(CASTS).length;
+  const { error } = await runSchedule(seed);
+  if (error?.kind !== 'lost' && error?.kind !== 'revived') continue;
+  console.log(JSON.stringify({ seed, harm: error.message }));
+  break;
+}
