@@ -163,13 +163,14 @@ test('a snapshot that is forgotten and collected meanwhile is not missing data',
 test('a restore follows blocks that a collection moves', async () => {
   const scene = await sceneWithGarbage();
   const [[id, files]] = scene.kept;
-  let collecting;
+  const collections = [];
   const { location } = watched(scene.location, async ({ label, name }) => {
-    if (label === 'get packs' && packKind(name) === 'data') await (collecting ??= scene.gc());
+    if (label !== 'get packs' || packKind(name) !== 'data') return;
+    await (collections[0] ??= scene.gc());
   });
   const repository = await scene.open({ location });
   const target = join(temporaryFolder(), 'restored');
   await restore(repository, await selectSnapshot(repository, id), target);
-  assert.ok((await collecting).packsRepacked > 0);
+  assert.ok((await collections[0]).packsRepacked > 0);
   for (const name in files) assertSameBytes(readFileSync(join(target, name)), files[name]);
 });

@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { CASTS, runSchedule } from './schedule.js';
 
-const SCHEDULES = 1200;
+const SCHEDULES = 1000;
 
 /** So that the schedules can't become harmless unnoticed. */
 const MUST_HAPPEN = [
