@@ -77,20 +77,24 @@ export function collectionLines(
   seconds: number,
 ): string[] {
   const freed = formatBytes(Math.max(report.bytesFreed, 0));
-  const packs =
-    `${counted(report.packsDeleted, 'pack')} deleted, ${report.packsRepacked} of them repacked ` +
-    `into ${report.packsWritten}; about ${formatBytes(report.bytesUnused)} stays unused`;
   const lines = [
     dryRun
       ? `Dry run: would free about ${freed}.`
       : `Freed ${freed} in ${formatDuration(seconds)}.`,
-    `  ${packs}.`,
   ];
+  if (report.packsDeleted > 0) {
+    const deleted = `${dryRun ? 'Would delete' : 'Deleted'} ${counted(report.packsDeleted, 'pack')}`;
+    const repacked = `, repacking ${report.packsRepacked} of them into ${report.packsWritten}`;
+    lines.push(`  ${deleted}${report.packsRepacked > 0 ? repacked : ''}.`);
+  }
+  if (report.bytesUnused > 0)
+    lines.push(`  About ${formatBytes(report.bytesUnused)} stays unused.`);
   if (report.indexesMerged > 0)
     lines.push(`  Compacted ${counted(report.indexesMerged, 'index', 'indexes')}.`);
   if (report.temporaryFiles > 0)
     lines.push(`  Cleared ${counted(report.temporaryFiles, 'temporary file')}.`);
-  for (const writer of report.evicted) lines.push(`  Taken for dead: ${describeWriter(writer)}.`);
+  for (const writer of report.evicted)
+    lines.push(`  ${dryRun ? 'Seems dead' : 'Taken for dead'}: ${describeWriter(writer)}.`);
   for (const id of report.finished)
     lines.push(`  Finished snapshot ${id}, which a dead writer left pending.`);
   if (report.packsWaiting > 0) {

@@ -1,6 +1,6 @@
 /** Collections beside writers, readers and each other, in chosen orders. */
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
+import { readFileSync, utimesSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
@@ -105,6 +105,20 @@ test('a writer is waited for if its clock is hours ahead, and evicted if days', 
     const finish = await backupAt(scene, 'put pending', REUSED, clockOff(hours));
     assert.equal((await scene.gc()).evicted.length, evictions);
     await finish();
+    await scene.assertWhole();
+  }
+});
+
+test('a disk whose clock is hours off changes nothing', async () => {
+  for (const hours of [-9, 9]) {
+    const scene = await sceneWithGarbage(temporaryFolder());
+    const finish = await backupAt(scene, 'put pending');
+    const time = new Date(Date.now() + hours * HOUR);
+    for (const name of await scene.names()) utimesSync(join(scene.location, name), time, time);
+    const { evicted, waitingFor } = await scene.gc();
+    assert.deepEqual([evicted.length, waitingFor.length], [0, 1]);
+    await finish();
+    assert.ok((await scene.gc()).packsDeleted > 0);
     await scene.assertWhole();
   }
 });

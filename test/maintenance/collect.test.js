@@ -39,6 +39,7 @@ test('a dry run writes nothing, and foretells what is freed', async () => {
   assert.deepEqual(writes, []);
   const real = await scene.gc({ evictAfter: 0 });
   assert.equal(report.packsDeleted, real.packsDeleted);
+  assert.equal(report.packsWritten, real.packsWritten);
   assert.deepEqual(report.evicted, real.evicted);
   assert.ok(Math.abs(report.bytesFreed - real.bytesFreed) < 5000);
 });

@@ -1,6 +1,7 @@
 /** Gives space back while backups run. docs/collection.md explains why its order of steps is safe. */
 import { invalidArgument, unless } from '../../base/errors.js';
 import { PACK_TARGET } from '../../block/pack.js';
+import { type PackKind, packKind } from '../../index/location.js';
 import type { Repository } from '../../repository/repository.js';
 import { keepReserve, withReserve } from '../../repository/reserve.js';
 import { compactIndexes } from '../compact-indexes.js';
@@ -144,12 +145,16 @@ async function predict(repository: Repository, options: CollectOptions): Promise
   const plan = await planCollection(repository, () => Promise.resolve(spared), options, without);
   const chosen = [...plan.dead, ...plan.condemned, ...plan.repack];
   const used = chosen.filter(({ usedBlocks }) => usedBlocks > 0);
+  const packsFor = (kind: PackKind): number => {
+    const ofKind = used.filter(({ name }) => packKind(name) === kind);
+    return Math.ceil(sumOf(ofKind, ({ usedBytes }) => usedBytes) / PACK_TARGET);
+  };
   return {
     ...emptyReport(),
     bytesFreed: sumOf(chosen, unusedIn),
     packsDeleted: chosen.length,
     packsRepacked: used.length,
-    packsWritten: Math.ceil(sumOf(used, ({ usedBytes }) => usedBytes) / PACK_TARGET),
+    packsWritten: packsFor('data') + packsFor('metadata'),
     bytesUnused: plan.bytesUnused,
     waitingFor: chosen.length > 0 ? running : [],
     evicted: writers.filter(({ seemsDead }) => seemsDead).map(({ info }) => info),
