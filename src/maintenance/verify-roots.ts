@@ -18,6 +18,7 @@ import { ProgressMeter } from '../snapshot/report.js';
 import { SNAPSHOT_KIND, snapshotFromRoot } from '../snapshot/snapshot.js';
 import { readTree } from '../snapshot/tree.js';
 import type { Finding, FindingOptions, Findings } from './findings.js';
+import { listQuarantined } from './repair/quarantine.js';
 import type { PackDamage } from './verify-packs.js';
 
 type Loss = Pick<Finding, 'message' | 'blob'>;
@@ -35,6 +36,9 @@ export async function verifyRoots(
     const hasTwin = roots.some((root) => root.id === id);
     findings.add({ blob, snapshot: hasTwin ? undefined : id, message });
   }
+  const setAside = new Set((await listQuarantined({ storage })).map(({ pack }) => pack));
+  const explain = ({ blob, message }: Loss): string =>
+    blob && setAside.has(blob) ? `${blob} was damaged, and a repair couldn't save this.` : message;
   const meter = new ProgressMeter('checking', onProgress);
   for (const root of new Map(roots.map((each) => [each.id, each])).values()) {
     signal?.throwIfAborted();
@@ -43,7 +47,7 @@ export async function verifyRoots(
     await checker.check(root, async (finding) => {
       // A snapshot that was forgotten and collected meanwhile is not damage.
       isForgotten ??= (await listTombstones(storage, 'root', root.id)).size > 0;
-      if (!isForgotten) findings.add(finding);
+      if (!isForgotten) findings.add({ ...finding, message: explain(finding) });
     });
   }
 }

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { openRepository } from 'coffer-backup';
 import { blockIdToHex } from '#src/block/frame.js';
 import { shortPackName } from '#src/index/location.js';
 import { blocksOf } from '#src/library/blocks.js';
@@ -195,4 +196,17 @@ test("a file's objects, one after another, are the file", async () => {
       assertSameBytes(await reader.read(), files[name].subarray(offset, offset + length));
     }
   }
+});
+
+test('the library offers repair and the plumbing', async () => {
+  const { storage, spoil, placeOf, ids } = await scene();
+  const repository = await openRepository({ location: storage, password: 'x', jobs: 0 });
+  const id = blockIdToHex(placeOf('a').id);
+  assert.deepEqual(await repository.fileObjects('latest', 'a'), [
+    { id, offset: 0, length: 40_000 },
+  ]);
+  assert.equal((await repository.indexes.list()).length, 2);
+  await assert.rejects(repository.blocks.delete([id]), { code: 'FAILED' });
+  await spoil('a');
+  assert.deepEqual((await repository.repair()).damagedSnapshots, ids);
 });

@@ -15,11 +15,13 @@ import { putTombstone } from '#src/repository/tombstones.js';
 import { withParity } from '#src/repository/parity.js';
 import { placeOf as placeAt } from '#src/storage/location.js';
 import { memoryStorage } from '#src/storage/memory.js';
+import { withFaults } from '#src/storage/faults.js';
 import { save } from '../support/backups.js';
 import {
   allBut,
   assertSound,
   contentsOf,
+  copyOf,
   pathsHit,
   readableFiles,
   rehearsed,
@@ -177,10 +179,14 @@ for (const [what, [cause, lost]] of Object.entries(MISHAPS)) {
     if (lost.length > 0) {
       assert.deepEqual(await storage.get(`quarantine/${shortPackName(pack)}`), asFound);
       assert.equal((await repair(await open())).quarantined, 1);
+      const named = result.findings.filter(({ blob }) => blob === pack);
+      for (const { message } of named) assert.match(message, /a repair couldn't save this/);
       await save(await open(), source);
     }
     await assertSound(await open());
     assert.equal((await repair(await open())).ok, true);
+    const { indexes } = await (await open()).blocks.catalog();
+    assert.ok([...indexes.values()].every(({ packs }) => packs.every(({ name }) => name !== pack)));
     for (const folder of ['quarantine/', 'damage/', 'condemned/']) {
       assert.deepEqual(await namesIn(storage, folder), []);
     }
@@ -223,6 +229,43 @@ test('a frame that read well only for the quarantine is taken back from there', 
   const { ok, quarantined } = await repair(await open());
   assert.deepEqual([ok, quarantined], [true, 0]);
   assert.deepEqual(await readableFiles(await open()), allBut());
+});
+
+test('a quarantined copy gives back nested trees, but nothing that was collected', async () => {
+  const { repository, storage, open, ids, placeOf } = await scene();
+  for (const path of ['sub', 'later']) {
+    const { name } = placeOf(path).pack;
+    await storage.put(`quarantine/${shortPackName(name)}`, await storage.get(name));
+    await storage.delete(name);
+  }
+  await forgetRoots(repository, [ids[1]]);
+  assert.equal((await repair(await open())).ok, true);
+  assert.deepEqual(await readableFiles(await open()), allBut().slice(0, 1));
+  assert.equal((await (await open()).blocks.view()).has(placeOf('later').id), false);
+});
+
+test('a backup, a collection or another repair at any change of a repair loses nothing', async () => {
+  const { storage, open, source, spoil } = await scene();
+  await spoil('sub/b');
+  const others = [
+    (other) => save(other, source),
+    (other) => collect(other).catch((error) => assert.match(error.message, /coffer repair/)),
+    (other) => repair(other),
+  ];
+  for (const [which, interfere] of others.entries()) {
+    for (let at = 0, changes = 1; changes > at; at++) {
+      const copy = await copyOf(storage);
+      changes = 0;
+      const location = withFaults(copy, async ({ operation }) => {
+        if (operation !== 'put' && operation !== 'delete') return;
+        if (changes++ === at) await interfere(await open(copy));
+      });
+      await repair(await open(location));
+      await save(await open(copy), source);
+      assert.deepEqual((await repair(await open(copy))).findings, [], `${which} at change ${at}`);
+      assert.deepEqual((await readableFiles(await open(copy))).slice(0, 2), allBut());
+    }
+  }
 });
 
 test('a collection that is stuck on a damaged pack is freed', async () => {

@@ -1,17 +1,16 @@
 /** The bytes of a damaged pack are set aside before it goes, and kept while anything is lacking. */
 import { KiB } from '../../base/bytes.js';
-import { randomHex } from '../../base/environment.js';
-import { hasCode, unless } from '../../base/errors.js';
-import type { SealedFrame } from '../../block/frame.js';
-import { PackWriter } from '../../block/pack-writer.js';
-import { MAX_PACK, readPackTable } from '../../block/pack.js';
-import { fullPackName, isPackName, packKind, shortPackName } from '../../index/location.js';
-import type { IndexView } from '../../index/view.js';
+import { unless } from '../../base/errors.js';
+import { MAX_PACK } from '../../block/pack.js';
+import { fullPackName, isPackName, shortPackName } from '../../index/location.js';
 import { FOLDER } from '../../repository/records.js';
-import type { Repository } from '../../repository/repository.js';
 import type { BlobInfo, Storage } from '../../storage/storage.js';
-import { checkFrame } from '../check-pack.js';
 import type { RepairJob } from './job.js';
+
+export interface Quarantined extends BlobInfo {
+  /** What it is a copy of. */
+  pack: string;
+}
 
 const SECTOR = 4 * KiB;
 
@@ -48,60 +47,11 @@ async function readAsFound(
 }
 
 /** The quarantined copies whose packs have gone. */
-export async function listQuarantined({ storage }: Repository): Promise<BlobInfo[]> {
-  const found: BlobInfo[] = [];
+export async function listQuarantined({ storage }: { storage: Storage }): Promise<Quarantined[]> {
+  const found: Quarantined[] = [];
   for (const blob of await storage.list(FOLDER.quarantine)) {
-    const pack = packOf(blob);
-    if (isPackName(pack) && (await storage.list(pack)).length === 0) found.push(blob);
+    const pack = fullPackName(shortPackName(blob.name));
+    if (isPackName(pack) && (await storage.list(pack)).length === 0) found.push({ ...blob, pack });
   }
   return found;
-}
-
-function packOf({ name }: BlobInfo): string {
-  return fullPackName(shortPackName(name));
-}
-
-/** A failing disk reads differently each time, so a copy may hold frames that the salvage missed. */
-export async function rescueQuarantined(job: RepairJob): Promise<void> {
-  const { repository } = job;
-  for (const blob of await listQuarantined(repository)) {
-    job.options.signal?.throwIfAborted();
-    const frames = await lackingFrames(repository, blob, await repository.blocks.view());
-    if (frames.length === 0) continue;
-    const message = `Take back what is readable in ${blob.name}.`;
-    await job.act({ action: 'salvage', blob: blob.name, message }, async () => {
-      const packs = new PackWriter(repository.blocks, randomHex(repository.environment, 8));
-      try {
-        await packs.add(frames);
-        await packs.flush();
-      } finally {
-        await packs.settle();
-        repository.blocks.expire();
-      }
-    });
-  }
-}
-
-async function lackingFrames(
-  { storage, suite, blocks }: Repository,
-  blob: BlobInfo,
-  view: IndexView,
-): Promise<SealedFrame[]> {
-  const name = packOf(blob);
-  const reading = readPackTable({ name, size: blob.size }, suite, (range) =>
-    storage.get(blob.name, range),
-  );
-  const frames: SealedFrame[] = [];
-  for (const frame of (await unless(reading, 'DAMAGED', 'BLOB_NOT_FOUND')) ?? []) {
-    const { ids, lengths, codec } = frame;
-    if (ids.every((id) => view.has(id))) continue;
-    try {
-      const bytes = await storage.get(blob.name, frame);
-      checkFrame(blocks.codec, name, frame, bytes);
-      frames.push({ kind: packKind(name), bytes, codec, ids, lengths });
-    } catch (error) {
-      if (!hasCode(error, 'DAMAGED', 'BLOB_NOT_FOUND')) throw error;
-    }
-  }
-  return frames;
 }

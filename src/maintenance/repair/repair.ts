@@ -4,6 +4,7 @@ import type { Repository } from '../../repository/repository.js';
 import { keepReserve, withReserve } from '../../repository/reserve.js';
 import type { WriterInfo } from '../collect/report.js';
 import { tidyRecords } from '../collect/tidy.js';
+import { compactIndexes } from '../compact-indexes.js';
 import { type Finding, Findings } from '../findings.js';
 import { recoverIndexes } from '../plumbing/indexes.js';
 import { type PackDamage, percentOf } from '../verify-packs.js';
@@ -13,8 +14,9 @@ import { dropMissing } from './drop-missing.js';
 import { type RepairAction, RepairJob, type RepairOptions } from './job.js';
 import { mendBlobs } from './mend.js';
 import { repairPacks } from './packs.js';
-import { listQuarantined, rescueQuarantined } from './quarantine.js';
+import { listQuarantined } from './quarantine.js';
 import { repairRecords, repairRoots } from './records.js';
+import { rescueQuarantined } from './rescue.js';
 
 export interface RepairResult {
   /** Whether all is whole now. So after a dry run, false if there is any damage to repair. */
@@ -68,6 +70,10 @@ async function repairAll(job: RepairJob, percent: number): Promise<RepairResult>
   for (const { name: blob } of remaining.snapshots.size === 0 ? quarantined : []) {
     const message = `Delete ${blob}, since no snapshot lacks anything.`;
     await job.act({ action: 'delete', blob, message }, () => repository.storage.delete(blob));
+  }
+  // Only now: until then, their entries for packs that have gone say where the loss lies.
+  if (remaining.snapshots.size === 0 && job.sweeper.gone.size + quarantined.length > 0) {
+    await job.change(() => compactIndexes(repository));
   }
   await job.change(() => tidyRecords(repository));
   return {
