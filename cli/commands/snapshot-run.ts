@@ -3,21 +3,16 @@ import { fromText, toBytes } from '../../src/base/byte-string.js';
 import { MiB } from '../../src/base/bytes.js';
 import { CofferError, hasCode, invalidArgument } from '../../src/base/errors.js';
 import { threadCount } from '../../src/platform/thread-pool.js';
-import { createRepository } from '../../src/repository/create.js';
 import type { Repository } from '../../src/repository/repository.js';
-import { backUp, type BackupOptions } from '../../src/snapshot/backup/backup.js';
+import type { BackupOptions } from '../../src/snapshot/backup/backup.js';
 import { HeadStart } from '../../src/snapshot/backup/head-start.js';
 import type { BackupResult } from '../../src/snapshot/backup/outline.js';
-import { backUpStream } from '../../src/snapshot/backup/stream.js';
 import { type BackupItem, cantBackUp } from '../../src/snapshot/backup/tally.js';
 import { type BackupSummary, describeBackup } from '../../src/snapshot/describe.js';
 import { parsePatternFile } from '../../src/snapshot/patterns.js';
 import { shortId } from '../../src/snapshot/snapshot.js';
 import { placeOf } from '../../src/storage/location.js';
-import { memoryStorage } from '../../src/storage/memory.js';
-import { withCommandOutput } from '../command-source.js';
 import type { Context } from '../context.js';
-import { createDefaultRepository } from '../default-repository.js';
 import { Exit } from '../exit-codes.js';
 import { counted, formatBytes, formatDuration, formatNumber } from '../format.js';
 import { readUserFile } from '../user-file.js';
@@ -39,6 +34,8 @@ export async function runSnapshot(
   const options = backupOptions(context, given);
   const { stdin, command } = given;
   if (stdin === undefined && command === undefined) return savePaths(context, paths, options);
+  const { backUpStream } = await import('../../src/snapshot/backup/stream.js');
+  const { withCommandOutput } = await import('../command-source.js');
   const repository = await openOrCreate(context, [], false);
   if (stdin !== undefined) {
     // Node would quietly read a block device as an empty stream.
@@ -60,7 +57,11 @@ async function savePaths(context: Context, paths: string[], options: BackupOptio
   const headStart = mayWalkAhead ? HeadStart.take(places, paths[0] ?? '', options) : undefined;
   const codes: Exit[] = [];
   try {
-    const repository = await openOrCreate(context, paths, options.dryRun ?? false);
+    // Loaded meanwhile, since opening mostly waits for the password to be stretched.
+    const [repository, { backUp }] = await Promise.all([
+      openOrCreate(context, paths, options.dryRun ?? false),
+      import('../../src/snapshot/backup/backup.js'),
+    ]);
     for (const [place, path] of paths.entries()) {
       const saving = (): Promise<BackupResult> =>
         backUp(repository, path, options, place === 0 ? headStart : undefined);
@@ -138,6 +139,9 @@ async function openOrCreate(
   if (first !== undefined && !paths.some((path) => existsSync(toBytes(fromText(path))))) {
     throw cantBackUp(first, 'no such file or directory');
   }
+  const { createDefaultRepository } = await import('../default-repository.js');
+  const { createRepository } = await import('../../src/repository/create.js');
+  const { memoryStorage } = await import('../../src/storage/memory.js');
   if (!isDryRun) return context.open(context.location, await createDefaultRepository(context));
   return createRepository({ ...context.settings, location: memoryStorage(), password: 'unused' });
 }

@@ -37,10 +37,13 @@ export function sharedBytes(length: number): Buffer {
 export class BufferPool {
   private readonly free: Buffer[] = [];
 
-  constructor(readonly size: number) {}
+  constructor(
+    readonly size: number,
+    private readonly allocate: (size: number) => Buffer = sharedBytes,
+  ) {}
 
   take(): Buffer {
-    return this.free.pop() ?? sharedBytes(this.size);
+    return this.free.pop() ?? this.allocate(this.size);
   }
 
   give(buffer: Buffer): void {

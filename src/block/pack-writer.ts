@@ -22,7 +22,8 @@ export class PackWriter {
   bytesWritten = 0;
   readonly packsWritten: BlobInfo[] = [];
   private readonly open = new Map<PackKind, PackBuilder>();
-  private readonly buffers = new BufferPool(MAX_PACK);
+  /** Not shared: no other thread needs them, and copying into shared memory is slow. */
+  private readonly buffers = new BufferPool(MAX_PACK, (size) => Buffer.allocUnsafeSlow(size));
   private readonly uploads = new Background(UPLOADS);
   private index: IndexBuilder;
   /** Calls take turns, so that only one waits with a full pack. A failure fails all later ones. */

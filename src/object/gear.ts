@@ -39,20 +39,28 @@ export function gearCut(
   bytes: Uint8Array,
   start: number,
 ): number {
-  const normalEnd = Math.min(start + shape.normal, bytes.length) | 0;
-  const end = Math.min(start + shape.max, bytes.length) | 0;
-  // The top bits, because only they depend on all of the last 32 bytes.
-  const strictMask = -1 << (32 - shape.strictBits);
-  const looseMask = -1 << (32 - shape.looseBits);
+  if (bytes.length - start <= shape.min) return 0;
+  const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let hash = 0;
   let at = (start + shape.min) | 0;
-  while (at < normalEnd) {
-    hash = ((hash << 1) + (table[bytes[at++] as number] as number)) | 0;
-    if ((hash & strictMask) === 0) return at - start;
+  for (let isStrict = true; ; isStrict = false) {
+    const end = Math.min(start + (isStrict ? shape.normal : shape.max), bytes.length) | 0;
+    // The top bits, because only they depend on all of the last 32 bytes.
+    const mask = -1 << (32 - (isStrict ? shape.strictBits : shape.looseBits));
+    // Four bytes a step is twice as quick. It stops just short of a cut, for the next loop to find.
+    for (; at + 4 <= end; at += 4) {
+      const word = words.getInt32(at, true);
+      const first = ((hash << 1) + (table[word & 255] as number)) | 0;
+      const second = ((first << 1) + (table[(word >>> 8) & 255] as number)) | 0;
+      const third = ((second << 1) + (table[(word >>> 16) & 255] as number)) | 0;
+      const fourth = ((third << 1) + (table[word >>> 24] as number)) | 0;
+      if (!(first & mask && second & mask && third & mask && fourth & mask)) break;
+      hash = fourth;
+    }
+    while (at < end) {
+      hash = ((hash << 1) + (table[bytes[at++] as number] as number)) | 0;
+      if ((hash & mask) === 0) return at - start;
+    }
+    if (!isStrict) return end - start === shape.max ? shape.max : 0;
   }
-  while (at < end) {
-    hash = ((hash << 1) + (table[bytes[at++] as number] as number)) | 0;
-    if ((hash & looseMask) === 0) return at - start;
-  }
-  return end - start === shape.max ? shape.max : 0;
 }

@@ -61,7 +61,8 @@ export async function backUp(
 
   const isLarge = (previous?.totals.files ?? 0) >= FILES_WORTH_A_WALKER && repository.threads > 1;
   // It walks while the lease is taken and the indexes are read. A second attempt walks for itself.
-  const ahead = early?.walk ?? (isLarge ? new WalkAhead(source.spec) : undefined);
+  const ahead = isLarge ? (early?.walk ?? new WalkAhead(source.spec)) : undefined;
+  if (ahead !== headStart?.walk) await headStart?.walk.close();
   let tally = new Tally(options);
   let attempts = 0;
   const { root, bytesWritten } = await writeRoot(repository, options, (session) => {

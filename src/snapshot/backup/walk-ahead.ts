@@ -28,8 +28,10 @@ export interface WalkListener {
 
 /** Events by their place, in forms that are cheap to send. */
 interface Batch {
-  kinds: number[];
-  names: ByteString[];
+  count: number;
+  kinds: Uint8Array;
+  /** Each followed by a slash. As one string, they cost the garbage collector nothing. */
+  names: string;
   stats: BigInt64Array<ArrayBuffer>;
   unpackable: Map<number, bigint[]>;
   leftOut: Map<number, LeftOut>;
@@ -65,18 +67,19 @@ export const nextBatch: Task<Walker, undefined, Batch> = {
   run({ events, remarks }, _, control) {
     const stats = new BigInt64Array(EVENTS_IN_A_BATCH * PACKED_STATS_LENGTH);
     const batch: Batch = {
-      kinds: [],
-      names: [],
+      count: 0,
+      kinds: new Uint8Array(EVENTS_IN_A_BATCH),
+      names: '',
       stats,
       unpackable: new Map(),
       leftOut: new Map(),
       remarks: [],
     };
-    for (let place = 0; place < EVENTS_IN_A_BATCH; place++) {
+    while (batch.count < EVENTS_IN_A_BATCH) {
       control.throwIfClosed();
       const event = events.next().value;
       if (!event) break;
-      addEvent(batch, place, event);
+      addEvent(batch, batch.count++, event);
     }
     return { ...batch, remarks: remarks.splice(0) };
   },
@@ -84,8 +87,8 @@ export const nextBatch: Task<Walker, undefined, Batch> = {
 };
 
 function addEvent(batch: Batch, place: number, event: WalkEvent): void {
-  batch.kinds.push(KINDS.indexOf(event.kind));
-  batch.names.push(event.kind === 'leave' ? EMPTY : event.name);
+  batch.kinds[place] = KINDS.indexOf(event.kind);
+  batch.names += event.kind === 'leave' ? '/' : `${event.name}/`;
   if (event.kind === 'leave') return;
   if (event.kind === 'omit') {
     batch.leftOut.set(place, { omission: event.omission, reason: event.reason });
@@ -126,7 +129,7 @@ export class WalkAhead {
         else listener.warn(path, message);
       }
       yield eventsOf(batch, this.spec.top.path, folders);
-      isFull = batch.kinds.length === EVENTS_IN_A_BATCH;
+      isFull = batch.count === EVENTS_IN_A_BATCH;
     }
   }
 
@@ -142,7 +145,9 @@ export class WalkAhead {
 
 /** `folders` are those that have been entered and not left. */
 function* eventsOf(batch: Batch, topPath: ByteString, folders: Found[]): Generator<WalkEvent> {
-  for (const [place, name] of batch.names.entries()) {
+  const names = batch.names.split('/') as ByteString[];
+  for (let place = 0; place < batch.count; place++) {
+    const name = names[place] as ByteString;
     const kind = KINDS[batch.kinds[place] as number] as WalkEvent['kind'];
     if (kind === 'leave') {
       folders.pop();
