@@ -139,13 +139,14 @@ test('a sparse file of 100 GB costs only its data', needsLibc, async () => {
   fs.writeSync(fd, 'middle', 50e9);
   fs.ftruncateSync(fd, 100e9);
   fs.closeSync(fd);
-  const { entries, bytesAdded, notices } = await save(repository, source);
+  const { entries, bytesAdded, bytesRead, notices } = await save(repository, source);
   const around = async (start, end) =>
     String(await bytesOf(repository, entries.get('image'), start, end));
   assert.equal(await around(0, 6), 'start\0');
   assert.equal(await around(50e9 - 1, 50e9 + 7), '\0middle\0');
   assert.equal(await around(100e9 - 2), '\0\0');
   assert.ok(bytesAdded < 20_000);
+  assert.ok(bytesRead > 0 && bytesRead < 8 * MiB);
   assert.deepEqual(notices, []);
 });
 

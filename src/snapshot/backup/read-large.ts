@@ -79,9 +79,11 @@ async function readOpenFile(
   const size = Number(before.size);
   if (!Number.isSafeInteger(size)) return { status: 'failed', reason: 'it is 8 PiB or larger' };
 
+  let holeBytes = 0;
   const skipTo = (position: number): void => {
     const length = Math.max(position - writer.size, 0);
     writer.skip(length);
+    holeBytes += length;
     onBytes(length);
   };
   /** False if the file ends first. */
@@ -119,6 +121,7 @@ async function readOpenFile(
     attributeFailure,
     isSettled: !hasChanged && !attributeFailure && hasTrueSize && isSettled(before, readAt),
     hasChanged,
+    holeBytes,
     content: await writer.finish().catch(storingFailed),
   };
 }

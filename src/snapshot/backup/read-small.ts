@@ -30,6 +30,8 @@ export interface FileRead {
   attributes: Attribute[];
   /** Why `attributes` is empty, if they couldn't be read. */
   attributeFailure?: string;
+  /** How much of it was skipped, not read. */
+  holeBytes?: number;
   /** It was written to while it was read. */
   hasChanged: boolean;
   /** Its times will show any later change. */

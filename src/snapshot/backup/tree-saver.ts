@@ -189,7 +189,11 @@ export class TreeSaver {
     }
     const oldContent = old?.type === 'file' ? old.content : undefined;
     const change = oldContent && (sameContent(oldContent, content) ? 'unchanged' : 'changed');
-    this.tally.count(found, change ?? 'new', wasReadBefore ? 0 : content.size);
+    this.tally.count(
+      found,
+      change ?? 'new',
+      wasReadBefore ? 0 : content.size - (outcome.holeBytes ?? 0),
+    );
     this.meter.add(0, 1);
     this.trees.add(entry);
   }
