@@ -5,7 +5,8 @@
 import { register } from 'node:module';
 import { MUTATIONS } from './mutations.js';
 
-const TRIES = 5000;
+/** The rarest harm took nearly 3,000 tries to find. */
+const TRIES = 20_000;
 
 const { seed: known, edits } = MUTATIONS[process.argv[2]];
 register('./mutating-loader.js', import.meta.url, { data: edits });
