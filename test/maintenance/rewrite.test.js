@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { collect } from '#src/maintenance/collect/collect.js';
 import { forgetRoots } from '#src/maintenance/forget.js';
+import { forget } from '#src/maintenance/retention/retention.js';
 import { rewrite } from '#src/maintenance/rewrite/rewrite.js';
 import { writeRoot } from '#src/repository/write-session.js';
 import { backUp } from '#src/snapshot/backup/backup.js';
@@ -362,4 +363,43 @@ test('a backup beside it that saves the file again stays whole, and is warned of
   await rewrite(repository, { exclude });
   await gc(repository);
   await assertPurged(repository, 2);
+});
+
+/** Runs `other` in another process just before the first such call of a rewrite. */
+async function rewriteBeside(storage, call, other) {
+  const warnings = [];
+  let running;
+  const { location } = watched(storage, ({ label }) =>
+    label === call ? (running ??= other().then(() => undefined)) : undefined,
+  );
+  const onWarning = (warning) => warnings.push(warning);
+  await rewrite(await keylessRepository({ location, onWarning }), { exclude });
+  return warnings.join();
+}
+
+test('a policy that sees both forms of a snapshot forgets neither', async () => {
+  const { repository } = await repositoryWith(LEAKY);
+  await rewriteBeside(repository.storage, 'put purge', async () => {
+    const actions = (await forget(repository, { last: 1 })).map(({ action }) => action);
+    assert.deepEqual(actions, ['keep', 'keep']);
+  });
+  await gc(repository);
+  await assertPurged(repository, 1);
+});
+
+test('the replacement of a snapshot that was forgotten meanwhile is warned of', async () => {
+  const { repository, old } = await repositoryWith(LEAKY);
+  const forgetOld = () => forgetRoots(repository, [old[0].id]);
+  const warnings = await rewriteBeside(repository.storage, 'put pending', forgetOld);
+  const [{ id }] = await snapshotsOf(repository);
+  assert.ok(warnings.includes(`coffer forget ${id.slice(0, 8)}`), warnings);
+});
+
+test('packs in quarantine are warned of', async () => {
+  const { repository, warnings } = await repositoryWith(LEAKY);
+  await rewrite(repository, { exclude });
+  assert.deepEqual(warnings, []);
+  await repository.storage.put(`quarantine/p${'0'.repeat(32)}`, Buffer.from('pack'));
+  await rewrite(repository, { exclude });
+  assert.match(warnings.join(), /quarantine.*coffer repair/);
 });

@@ -71,15 +71,21 @@ export function applyPolicy(
   now: number,
   zone: Zone,
 ): Map<string, KeepReason[]> {
-  const newestFirst = snapshots.toSorted((a, b) => b.time - a.time || (a.id < b.id ? 1 : -1));
+  const newestFirst = snapshots.toSorted((a, b) => b.time - a.time);
   const isFuture = ({ time }: Dated): boolean => time > now + CLOCK_SLACK;
   // From the newest, not from now: a source that is no longer backed up keeps its last span.
   const newest = newestFirst.find((snapshot) => !isFuture(snapshot))?.time ?? now;
   const span = parseSpan(policy.within ?? '0h');
   const rules = COUNTED.map((rule) => ({ rule, taken: new Set<string | number>() }));
 
-  function reasonsFor({ id, time }: Dated): KeepReason[] {
-    const places = { last: id, ...periodsOf(time, zone) };
+  // Snapshots of one instant share their fate: they are the old and the new form of a rewrite,
+  // which forgets the old one as soon as it has seen the new.
+  const byTime = new Map<number, KeepReason[]>();
+
+  function reasonsFor({ time }: Dated): KeepReason[] {
+    const known = byTime.get(time);
+    if (known) return [...known];
+    const places = { last: time, ...periodsOf(time, zone) };
     const reasons: KeepReason[] = [];
     for (const { rule, taken } of rules) {
       if (taken.size >= (policy[rule] ?? 0) || taken.has(places[rule])) continue;
@@ -87,7 +93,8 @@ export function applyPolicy(
       reasons.push(rule);
     }
     if (span > 0 && time >= newest - span) reasons.push('within');
-    return reasons;
+    byTime.set(time, reasons);
+    return [...reasons];
   }
 
   return new Map(

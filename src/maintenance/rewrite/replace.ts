@@ -61,6 +61,13 @@ export class Replacer {
       const message = `The new snapshot ${shortId(id)} was forgotten or damaged at once`;
       throw new CofferError('FAILED', `${message}, so ${shortId(old.id)} stays. Run this again.`);
     }
+    if (!(await this.rootWithId(old.id))) {
+      // The new one can't just go: another run of this same edit may have forgotten the old.
+      repository.warn(
+        `Another command forgot or replaced snapshot ${shortId(old.id)} meanwhile, and ` +
+          `${shortId(id)} stays all the same. If it was meant to go: coffer forget ${shortId(id)}`,
+      );
+    }
     await putPurge(repository, { root: old.id, ids: purged });
     await forgetRoots(repository, [old.id]);
     return id;

@@ -87,6 +87,13 @@ export async function rewrite(
     const message = `Names that a backup left out, such as ${mark}, stay recorded without contents.`;
     repository.warn(`${message} If a name is the secret, forget the snapshots that have it.`);
   }
+  // Also if nothing matched: this may be a rerun, to see that nothing is left.
+  if ((await repository.storage.list(FOLDER.quarantine)).length > 0) {
+    repository.warn(
+      'The damaged packs in quarantine/ may hold the same data, and gc leaves them. ' +
+        'Once no snapshot lacks anything, this deletes them: coffer repair',
+    );
+  }
   if (!named && !options.dryRun)
     await warnOfNewcomers(repository, [...listing.snapshots, ...result.rewritten]);
   return result;
