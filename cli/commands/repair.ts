@@ -7,7 +7,7 @@ import { Exit } from '../exit-codes.js';
 import { counted, formatBytes, formatDuration } from '../format.js';
 import { percent } from '../parsers.js';
 import { describeWriter, withWaiting } from './gc.js';
-import { findingPrinter } from './verify.js';
+import { areRecordsLost, findingPrinter } from './verify.js';
 
 export function repairCommand(program: Command): void {
   const command = program
@@ -79,7 +79,7 @@ function summaryLines(
 }
 
 function nextStep(
-  { findings, damagedSnapshots, waitingFor }: RepairResult,
+  { findings, damagedBlobs, damagedSnapshots, waitingFor }: RepairResult,
   { dryRun, dropMissing }: RepairOptions,
 ): string {
   if (findings.length === 0) return 'There is damage. To repair it, leave out --dry-run.';
@@ -88,6 +88,12 @@ function nextStep(
     if (dropMissing) {
       const ids = damagedSnapshots.join(' ');
       return `${missing} what can't be rewritten. To give that up: coffer forget ${ids}`;
+    }
+    if (areRecordsLost({ damagedBlobs, damagedSnapshots })) {
+      return (
+        `The record of ${counted(damagedSnapshots.length, 'snapshot')} is lost. Put the file in ` +
+        'roots/ back from a copy of the repository, or give it up: coffer repair --drop-missing'
+      );
     }
     return (
       `${missing} ${counted(damagedSnapshots.length, 'snapshot')}. Back up again to store what ` +

@@ -60,7 +60,18 @@ export async function findingPrinter({ output }: Context): Promise<(finding: Fin
   };
 }
 
-function verdict({ damagedBlobs, mendableBlobs, damagedSnapshots }: VerifyResult): string {
+/** Whether only the snapshots' own records are lost, which no backup stores again. */
+export function areRecordsLost({
+  damagedBlobs,
+  damagedSnapshots,
+  mendableBlobs = [],
+}: Pick<VerifyResult, 'damagedBlobs' | 'damagedSnapshots'> & Partial<VerifyResult>): boolean {
+  const lost = damagedBlobs.filter((blob) => !mendableBlobs.includes(blob));
+  return damagedSnapshots.every((id) => lost.some((blob) => blob.startsWith(`roots/${id}-`)));
+}
+
+function verdict(result: VerifyResult): string {
+  const { damagedBlobs, mendableBlobs, damagedSnapshots } = result;
   const where = damagedBlobs.length > 0 ? ` in ${counted(damagedBlobs.length, 'stored file')}` : '';
   if (damagedSnapshots.length === 0) {
     if (mendableBlobs.length > 0 && mendableBlobs.length === damagedBlobs.length) {
@@ -68,7 +79,9 @@ function verdict({ damagedBlobs, mendableBlobs, damagedSnapshots }: VerifyResult
     }
     return `Damage found${where}, hitting no snapshot. Check the disk, then run: coffer repair`;
   }
-  const advice = 'Back up again to store what the sources still have, then run: coffer repair';
+  const advice = areRecordsLost(result)
+    ? 'Check the disk, then run: coffer repair'
+    : 'Back up again to store what the sources still have, then run: coffer repair';
   return `Damage found${where}, hitting ${counted(damagedSnapshots.length, 'snapshot')}. ${advice}`;
 }
 

@@ -39,6 +39,12 @@ test('verify points to repair, which says what is left and drops it when asked',
     ['rewrite', 'delete', 'summary'],
   );
   assert.deepEqual((await box.ok(['cat', 'latest:kept'])).bytes, FILES.kept);
+
+  // No backup stores a snapshot's record again, so none is advised.
+  const [root] = fs.readdirSync(join(box.repo, 'roots'));
+  fs.writeFileSync(join(box.repo, 'roots', root), 'garbage');
+  assertFails(await box.run(['verify']), 4, /1 snapshot. Check the disk, then run: coffer repair/);
+  assertFails(await box.run(['repair']), 4, /record of 1 snapshot is lost.*--drop-missing/);
 });
 
 test('the plumbing commands show and move what is stored', async () => {

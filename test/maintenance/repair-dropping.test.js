@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { CofferError } from '#src/base/errors.js';
 import { shortPackName } from '#src/index/location.js';
 import { collect } from '#src/maintenance/collect/collect.js';
 import { condemn } from '#src/maintenance/collect/sentences.js';
@@ -154,4 +155,31 @@ test('a root that reads badly just once is not forgotten', async () => {
       ids,
     );
   }
+});
+
+test('a tree that reads badly just once is not dropped', async () => {
+  const given = await scene();
+  await given.spoil('a');
+  for (let at = 0, reads = 1; reads > at; at++) {
+    const copy = await copyOf(given.storage);
+    const repository = await given.open(copy);
+    // At this level, since in so small a repository the cache of frames hides most reads.
+    const get = repository.blocks.get.bind(repository.blocks);
+    reads = 0;
+    repository.blocks.get = (id) =>
+      reads++ === at ? Promise.reject(new CofferError('DAMAGED', 'A bad read.')) : get(id);
+    await repair(repository, { dropMissing: true }).catch((error) => {
+      assert.match(error.message, /A bad read/);
+    });
+    assert.deepEqual(await readableFiles(await given.open(copy)), allBut('a'), `at read ${at}`);
+  }
+});
+
+test('with no room, a repair does not send the user to a collection that would stop', async () => {
+  const { storage, open, spoil } = await scene();
+  await spoil('a');
+  const put = () => Promise.reject(new CofferError('STORAGE_FULL', 'Run coffer gc.'));
+  const expected = { code: 'STORAGE_FULL', message: /larger disk, and run this again\.$/ };
+  await assert.rejects(repair(await open({ ...storage, put })), expected);
+  assert.deepEqual(await readableFiles(await open()), allBut('a'));
 });

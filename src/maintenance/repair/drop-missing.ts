@@ -44,7 +44,7 @@ export async function dropMissing(
     else await forget(id);
   }
 
-  const search = new LossSearch(repository.blocks, checker, options.signal);
+  const search = new LossSearch(tryingTwice(repository.blocks), checker, options.signal);
   const replacer = new Replacer(repository, { asLost: true, signal: options.signal });
   for (const id of hit) {
     const root = roots.find((each) => each.id === id);
@@ -55,6 +55,14 @@ export async function dropMissing(
     else left.push(root);
   }
   return left;
+}
+
+/** A failing disk reads differently each time, and what is dropped is gone for good. */
+function tryingTwice(blocks: BlockSource): BlockSource {
+  return {
+    idLength: blocks.idLength,
+    get: async (id) => (await unless(blocks.get(id), 'DAMAGED')) ?? blocks.get(id),
+  };
 }
 
 async function rewriteOne(job: RepairJob, replacer: Replacer, edit: Edit): Promise<void> {

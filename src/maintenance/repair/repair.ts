@@ -1,4 +1,5 @@
 /** Cures what can be cured, and says what is left. It may be stopped at any step and run again. */
+import { CofferError, hasCode } from '../../base/errors.js';
 import { FOLDER, listNames } from '../../repository/records.js';
 import type { Repository } from '../../repository/repository.js';
 import { keepReserve, withReserve } from '../../repository/reserve.js';
@@ -50,8 +51,17 @@ export async function repair(
     return result;
   } catch (error) {
     options.signal?.throwIfAborted();
-    throw error;
+    throw hasCode(error, 'STORAGE_FULL') ? noRoom(error) : error;
   }
+}
+
+/** Storage's own advice is to collect, but a collection stops at damage and sends the user here. */
+function noRoom(cause: unknown): CofferError {
+  const message =
+    "The repository's disk is too full to repair it, which takes room for two copies of each " +
+    'damaged pack. Nothing more was lost. Make room there, or copy the repository to a larger ' +
+    'disk, and run this again.';
+  return new CofferError('STORAGE_FULL', message, { cause });
 }
 
 async function repairAll(job: RepairJob, percent: number): Promise<RepairResult> {
