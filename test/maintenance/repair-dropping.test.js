@@ -6,6 +6,7 @@ import { shortPackName } from '#src/index/location.js';
 import { collect } from '#src/maintenance/collect/collect.js';
 import { condemn } from '#src/maintenance/collect/sentences.js';
 import { repair } from '#src/maintenance/repair/repair.js';
+import { rewrite } from '#src/maintenance/rewrite/rewrite.js';
 import { verify } from '#src/maintenance/verify.js';
 import { putRoot } from '#src/repository/roots.js';
 import { withFaults } from '#src/storage/faults.js';
@@ -182,4 +183,17 @@ test('with no room, a repair does not send the user to a collection that would s
   const expected = { code: 'STORAGE_FULL', message: /larger disk, and run this again\.$/ };
   await assert.rejects(repair(await open({ ...storage, put })), expected);
   assert.deepEqual(await readableFiles(await open()), allBut('a'));
+});
+
+test('a rewrite warns of packs in quarantine, until a repair has deleted them', async () => {
+  const { storage, open, spoil } = await scene();
+  const warnings = [];
+  const repository = await open(storage, { onWarning: (warning) => warnings.push(warning) });
+  await spoil('a');
+  await repair(repository);
+  await rewrite(repository, { exclude: ['a'] });
+  assert.match(warnings.splice(0).join(), /quarantine.*coffer repair/);
+  await repair(repository);
+  await rewrite(repository, { exclude: ['a'] });
+  assert.deepEqual(warnings, []);
 });

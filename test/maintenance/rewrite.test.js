@@ -394,12 +394,3 @@ test('the replacement of a snapshot that was forgotten meanwhile is warned of', 
   const [{ id }] = await snapshotsOf(repository);
   assert.ok(warnings.includes(`coffer forget ${id.slice(0, 8)}`), warnings);
 });
-
-test('packs in quarantine are warned of', async () => {
-  const { repository, warnings } = await repositoryWith(LEAKY);
-  await rewrite(repository, { exclude });
-  assert.deepEqual(warnings, []);
-  await repository.storage.put(`quarantine/p${'0'.repeat(32)}`, Buffer.from('pack'));
-  await rewrite(repository, { exclude });
-  assert.match(warnings.join(), /quarantine.*coffer repair/);
-});
