@@ -1,4 +1,5 @@
 /** Reads files whole, many to a task, on any thread. */
+import { readSync } from 'node:fs';
 import type { ByteString } from '../../base/byte-string.js';
 import { MiB } from '../../base/bytes.js';
 import { hasCode, isSystemError, reasonOf } from '../../base/errors.js';
@@ -73,9 +74,11 @@ function readSmallFile(encoder: ContentEncoder, fd: number): FileOutcome {
   const before = fstat(fd);
   if (!before.isFile()) return { status: 'replaced' };
   const size = Number(before.size);
-  if (size > SMALL_FILE || hasHoles(fd, size)) return { status: 'needs-streaming' };
-  const bytes = size > 0 ? readFully(fd, buffer(), 0) : readUnsized(fd);
-  if (bytes.length > SMALL_FILE) return { status: 'needs-streaming' };
+  if (size > SMALL_FILE) return { status: 'needs-streaming' };
+  const bytes = size > 0 ? readSized(fd, size) : readUnsized(fd);
+  // A hole reads as zeros, so text needn't be asked about.
+  const isSparse = bytes.includes(0) && hasHoles(fd, size);
+  if (bytes.length > SMALL_FILE || isSparse) return { status: 'needs-streaming' };
   // Before the attributes: in /sys, listing them changes a file's times.
   const hasChanged = differ(before, fstat(fd));
   const { attributes, attributeFailure } = attributesOf(fd);
@@ -90,6 +93,13 @@ function readSmallFile(encoder: ContentEncoder, fd: number): FileOutcome {
     hasChanged,
     isSettled: !hasChanged && !attributeFailure && hasTrueSize && isSettled(before, readAt),
   };
+}
+
+function readSized(fd: number, size: number): Buffer {
+  const count = readSync(fd, buffer(), 0, buffer().length, 0);
+  // A read that stops at the file's size has met its end, which saves a call to find that out.
+  const more = count === size ? 0 : readFully(fd, buffer().subarray(count), count).length;
+  return buffer().subarray(0, count + more);
 }
 
 function readUnsized(fd: number): Buffer {

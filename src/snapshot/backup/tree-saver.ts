@@ -154,19 +154,32 @@ export class TreeSaver {
     const after = shared ?? (await this.reader.request(found));
     if (shared) this.meter.add(Number(found.stats.size));
     else this.linked.remember(found.stats, after);
-    const run = async (): Promise<void> => {
-      const outcome = after.outcome as FileOutcome;
-      const isThisFile = outcome.status === 'read' && outcome.facts.ino === found.stats.ino;
-      if (!shared || isThisFile) return this.addFile(found, outcome, old, shared !== undefined);
-      // What happened to its other name says nothing about this one.
-      const own = await this.reader.outcomeOf(await this.reader.request(found));
-      this.addFile(found, own, old, false);
-    };
+    // Without its stats, which the garbage collector would copy again and again while it waits.
+    const { name, path, relative } = found;
+    const run = shared
+      ? this.addOtherName.bind(this, found, shared, old)
+      : this.addRead.bind(this, { name, path, relative }, after, old);
     this.steps.push({ after, run });
   }
 
-  private addFile(
+  private addRead(found: Found, { outcome }: Reading, old: Entry | undefined): void {
+    this.addFile(found, outcome as FileOutcome, old, false);
+  }
+
+  private async addOtherName(
     found: FoundEntry,
+    { outcome }: Reading,
+    old: Entry | undefined,
+  ): Promise<void> {
+    const isThisFile = outcome?.status === 'read' && outcome.facts.ino === found.stats.ino;
+    if (isThisFile) return this.addFile(found, outcome, old, true);
+    // What happened to its other name says nothing about this one.
+    const own = await this.reader.outcomeOf(await this.reader.request(found));
+    this.addFile(found, own, old, false);
+  }
+
+  private addFile(
+    found: Found,
     outcome: FileOutcome,
     old: Entry | undefined,
     wasReadBefore: boolean,
