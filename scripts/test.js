@@ -34,7 +34,8 @@ await exitOnFailure(async () => {
 
   await ensureInstalled(ROOT);
   await ensureBuilt(ROOT);
-  const concurrency = `--test-concurrency=${Math.min(availableParallelism(), 8)}`;
+  // One more than the cores, since tests also wait for disks and signals.
+  const concurrency = `--test-concurrency=${Math.min(availableParallelism() + 1, 8)}`;
   process.exitCode = await run(process.execPath, ['--test', concurrency, ...flags, ...files], {
     cwd: ROOT,
     stdio: 'inherit',
