@@ -46,13 +46,10 @@ export function takeBuffersBack() {
   for (const loan of loans) loan.isFree = true;
 }
 
-const [take, allocate, createClaims] = [
-  Reflect.get(BufferPool.prototype, 'take'),
-  Buffer.allocUnsafeSlow.bind(Buffer),
-  Claims.create.bind(Claims),
-];
+const [allocate, createClaims] = [Buffer.allocUnsafeSlow.bind(Buffer), Claims.create.bind(Claims)];
 BufferPool.prototype.take = function () {
-  return this.free.pop() ?? lend(this.size, () => take.call(this));
+  // Not from the pool's own allocator, which may be the one below: a buffer would be lent twice.
+  return this.free.pop() ?? lend(this.size, () => allocate(this.size));
 };
 Buffer.allocUnsafeSlow = (size) =>
   size < MiB / 2 || size % 1024 !== 0 ? allocate(size) : lend(-size, () => allocate(size));
