@@ -83,6 +83,10 @@ export class Context {
       this.signal.throwIfAborted();
       return repository;
     } catch (error) {
+      // Windows' echo and some editors leave a space at the end of a file's line.
+      const { text = '', isFromFile } = this.password ?? {};
+      const mayRetry = known === undefined && isFromFile && text !== text.trimEnd();
+      if (mayRetry && hasCode(error, 'WRONG_PASSWORD')) return this.open(location, text.trimEnd());
       throw this.explained(error, location);
     }
   }

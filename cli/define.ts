@@ -1,5 +1,5 @@
 /** What every command's definition is made of. */
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { Context, GlobalOptions } from './context.js';
 import { Exit } from './exit-codes.js';
 
@@ -28,6 +28,9 @@ export function runs<Arguments extends unknown[], Options>(
   list: Example[],
   action: Action<Arguments, Options>,
 ): void {
+  // Global options, repeated because only a command sees them after a flag of its own, as in -nv.
+  for (const flags of ['-q, --quiet', '-v, --verbose'])
+    command.addOption(new Option(flags).hideHelp());
   command.addHelpText('after', examples(list)).action(async () => {
     const { Context } = await import('./context.js');
     const options = command.optsWithGlobals<GlobalOptions>();

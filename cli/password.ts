@@ -17,6 +17,7 @@ export interface GivenPassword {
   origin: string;
   /** Why it may not be what its owner would type, such as "has several lines". */
   oddity?: string;
+  isFromFile?: boolean;
 }
 
 const WAYS = 'Set COFFER_PASSWORD, or use --password-file or --password-command.';
@@ -44,7 +45,8 @@ export function givenPassword(options: PasswordOptions): GivenPassword | undefin
 }
 
 export function passwordFromFile(path: string): GivenPassword {
-  return passwordIn(readUserFile(path, 'password file'), `the file ${path}`);
+  const bytes = readUserFile(path, 'password file');
+  return { ...passwordIn(bytes, `the file ${path}`), isFromFile: true };
 }
 
 /** For a password that is about to be set, which its owner may later have to type. */

@@ -32,6 +32,7 @@ test('a password file means the same however it was saved', () => {
       text: 'café €5',
       origin: `the file ${FILE}`,
       oddity: undefined,
+      isFromFile: true,
     });
   }
 });
