@@ -36,7 +36,7 @@ test('a missing repository exits 10, and only init creates it', async () => {
 
 test('a wrong password exits 12 and names its source; none at all exits 2', async () => {
   const box = await sandboxWithRepository();
-  writeFiles(box.folder, { spaced: 'test password \n' });
+  writeFiles(box.folder, { spaced: 'not the password \n' });
   const wrong = await box.run(['snapshots', '--json', '--password-file', 'spaced']);
   assertFails(wrong, 12, /Wrong password.*from the file spaced, and .*ends with a space/);
   assert.equal(wrong.stdout, '');
