@@ -11,6 +11,7 @@ import { ProgressMeter } from '../snapshot/report.js';
 import type { Examined } from '../storage/location.js';
 import type { BlobInfo } from '../storage/storage.js';
 import { checkPack } from './check-pack.js';
+import { unsoundPacks } from './collect/standing.js';
 import type { FindingOptions, Findings } from './findings.js';
 
 /** Which frames of which packs are known to be bad. */
@@ -56,11 +57,9 @@ export async function verifyPacks(
 ): Promise<PackDamage> {
   const damage = new PackDamage();
   const listed = [...catalog.packs].map(([name, size]) => ({ name, size }));
-  for (const { name } of listed) if (catalog.damaged.has(name)) damage.frames.set(name, new Set());
-  for (const { name, size } of [...catalog.indexes.values()].flatMap(({ packs }) => packs)) {
-    const found = catalog.packs.get(name) ?? size;
-    if (found === size || damage.frames.has(name)) continue;
-    findings.add({ blob: name, message: `${name} has ${found} bytes, not ${size}.` });
+  for (const [name, message] of unsoundPacks(catalog)) {
+    // What the catalog couldn't read is for the caller to report.
+    if (!catalog.damaged.has(name)) findings.add({ blob: name, message });
     damage.frames.set(name, new Set());
   }
   const unsound = new Set(damage.frames.keys());

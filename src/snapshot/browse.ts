@@ -5,7 +5,7 @@ import type { BlockSource } from '../block/block-store.js';
 import type { Content } from '../object/content.js';
 import { type Entry, isSaved } from './entry.js';
 import { readTopEntry, shortId, type Snapshot } from './snapshot.js';
-import { readTree, TreeCursor } from './tree.js';
+import { findInTree, readTree } from './tree.js';
 
 export interface PlacedEntry {
   /** Relative to what was backed up, which itself has the empty path. */
@@ -34,7 +34,7 @@ export async function descend(
   for (const name of isOwnName ? [] : names) {
     if (!isSaved(found.entry)) return found;
     if (found.entry.type !== 'folder') return undefined;
-    const entry = new TreeCursor(await readTree(blocks, found.entry.content)).find(name);
+    const entry = await findInTree(blocks, found.entry.content, name);
     if (!entry) return undefined;
     found = { path: joinPath(found.path, name), entry };
   }

@@ -144,6 +144,14 @@ export async function readTreeBytes(blocks: BlockSource, tree: Content): Promise
   return readWhole(blocks, tree);
 }
 
+export async function findInTree(
+  blocks: BlockSource,
+  tree: Content,
+  name: ByteString,
+): Promise<Entry | undefined> {
+  return new TreeCursor(await readTree(blocks, tree)).find(name);
+}
+
 /** Finds entries of a tree, asked for in order of their names. */
 export class TreeCursor {
   private next: Entry | undefined;

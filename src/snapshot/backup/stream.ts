@@ -4,7 +4,7 @@ import { abortable } from '../../base/abortable.js';
 import { invalidArgument, unless } from '../../base/errors.js';
 import type { ContentSink } from '../../object/content-sink.js';
 import { ContentWriter } from '../../object/content-writer.js';
-import { type Content, sameContent } from '../../object/content.js';
+import type { Content } from '../../object/content.js';
 import { groups, users } from '../../platform/accounts.js';
 import { carryForward } from '../../repository/carry-forward.js';
 import type { Repository } from '../../repository/repository.js';
@@ -14,7 +14,7 @@ import { ProgressMeter } from '../report.js';
 import { readTopEntry, type Snapshot, snapshotFromRoot, snapshotToRoot } from '../snapshot.js';
 import { TreeBuilder } from '../tree-builder.js';
 import { type BackupResult, outlineSnapshot, type SnapshotOptions } from './outline.js';
-import { type FileChange, Tally } from './tally.js';
+import { changeOf, Tally } from './tally.js';
 
 /** No snapshot is made if the stream fails. `source` is recorded as given, and names the file. */
 export async function backUpStream(
@@ -62,11 +62,6 @@ export async function backUpStream(
 async function fileOf({ blocks }: Repository, snapshot: Snapshot): Promise<Content | undefined> {
   const entry = await unless(readTopEntry(blocks, snapshot), 'DAMAGED');
   return entry?.type === 'file' ? entry.content : undefined;
-}
-
-function changeOf(before: Content | undefined, now: Content): FileChange {
-  if (!before) return 'new';
-  return sameContent(before, now) ? 'unchanged' : 'changed';
 }
 
 async function consume(

@@ -1,9 +1,15 @@
 import { type ByteString, toText } from '../../base/byte-string.js';
 import { CofferError } from '../../base/errors.js';
+import { type Content, sameContent } from '../../object/content.js';
 import type { JobOptions } from '../report.js';
 import type { Found, LeftOut } from './walk.js';
 
 export type FileChange = 'new' | 'changed' | 'unchanged';
+
+export function changeOf(before: Content | undefined, now: Content): FileChange {
+  if (!before) return 'new';
+  return sameContent(before, now) ? 'unchanged' : 'changed';
+}
 
 /** What a backup did with one path. */
 export interface BackupItem {

@@ -1,7 +1,7 @@
 import { Pacer } from '../../base/concurrency.js';
 import { hasCode, isSystemError, reasonOf } from '../../base/errors.js';
 import type { ContentSink } from '../../object/content-sink.js';
-import { type Content, NO_CONTENT, sameContent } from '../../object/content.js';
+import { type Content, NO_CONTENT } from '../../object/content.js';
 import { type Attribute, readAttributes } from '../../platform/attributes.js';
 import { readLink } from '../../platform/files.js';
 import { type Entry, isSameEntry } from '../entry.js';
@@ -12,7 +12,7 @@ import { FileReader, type Reading } from './file-reader.js';
 import { HardLinks } from './hard-links.js';
 import type { PreviousSnapshot } from './previous.js';
 import type { FileOutcome } from './read-small.js';
-import type { Tally } from './tally.js';
+import { changeOf, type Tally } from './tally.js';
 import {
   type Found,
   type FoundEntry,
@@ -200,13 +200,8 @@ export class TreeSaver {
         `it changed while it was read; saved ${content.size} bytes as read`,
       );
     }
-    const oldContent = old?.type === 'file' ? old.content : undefined;
-    const change = oldContent && (sameContent(oldContent, content) ? 'unchanged' : 'changed');
-    this.tally.count(
-      found,
-      change ?? 'new',
-      wasReadBefore ? 0 : content.size - (outcome.holeBytes ?? 0),
-    );
+    const change = changeOf(old?.type === 'file' ? old.content : undefined, content);
+    this.tally.count(found, change, wasReadBefore ? 0 : content.size - (outcome.holeBytes ?? 0));
     this.meter.add(0, 1);
     this.trees.add(entry);
   }

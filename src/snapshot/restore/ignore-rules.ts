@@ -7,7 +7,7 @@ import { lstatIfPresent } from '../../platform/files.js';
 import { IGNORE_FILE, MAX_IGNORE_FILE, readStart } from '../backup/exclusions.js';
 import type { Entry } from '../entry.js';
 import { parsePatternFile, type Pattern } from '../patterns.js';
-import { readTree, TreeCursor } from '../tree.js';
+import { findInTree } from '../tree.js';
 
 /** Stands in for rules that can't be read: nothing that they might match is deleted. */
 const EVERYTHING: Pattern[] = [{ text: '*', origin: IGNORE_FILE }];
@@ -18,7 +18,7 @@ export async function ignoreRulesOf(
   folder: Entry,
   local?: ByteString,
 ): Promise<Pattern[]> {
-  const entry = new TreeCursor(await readTree(blocks, folder.content)).find(IGNORE_FILE);
+  const entry = await findInTree(blocks, folder.content, IGNORE_FILE);
   try {
     const bytes = entry && (await readRules(blocks, entry, local));
     return bytes ? parsePatternFile(bytes, IGNORE_FILE) : [];

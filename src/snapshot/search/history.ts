@@ -11,7 +11,7 @@ import { type Entry, isSaved, type Omission } from '../entry.js';
 import type { JobOptions } from '../report.js';
 import { groupBySource } from '../select.js';
 import { readTopEntry, type Snapshot } from '../snapshot.js';
-import { readTree, TreeCursor } from '../tree.js';
+import { findInTree } from '../tree.js';
 import { addressOf, namesWithinSource } from './locate.js';
 
 /** A run of one source's snapshots in which a path had the same contents, or wasn't there. */
@@ -119,7 +119,7 @@ class Tracer {
       if (entry.type !== 'folder') return 'deleted';
       const key = `${name}/${contentKey(entry.content)}`;
       if (!this.known.has(key)) {
-        this.known.set(key, new TreeCursor(await readTree(this.blocks, entry.content)).find(name));
+        this.known.set(key, await findInTree(this.blocks, entry.content, name));
       }
       const inner = this.known.get(key);
       if (!inner) return entry.unlisted ?? 'deleted';
